@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,7 +20,6 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/faultproxy"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/p4src"
@@ -148,50 +146,20 @@ func awaitSignalled(l *lab.Lab, pe *lab.PE) {
 	})
 }
 
-func dialSwitch(l *lab.Lab, pe *lab.PE) p4v1.P4RuntimeClient {
+func dialIn(l *lab.Lab, pe *lab.PE, address string) *grpc.ClientConn {
 	const retry = 50 * time.Millisecond
-	conn, err := grpc.NewClient("passthrough:///"+lab.SwitchAddress,
+	conn, err := grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: retry, MaxDelay: retry}, MinConnectTimeout: l.Patience}),
 		grpc.WithContextDialer(pe.Dial))
 	l.Check(err)
 	l.Net.Defer(func() { conn.Close() })
-	return p4v1.NewP4RuntimeClient(conn)
+	return conn
 }
 
-// serveProxy serves a proxy for a PE's switch until the lab is closed.
-func serveProxy(t *testing.T, l *lab.Lab, pe *lab.PE, listener net.Listener) *faultproxy.Proxy {
-	if hasStratumProfile(l) {
-		t.Skip("the fault proxy does not pass on the switch's gNMI, which this profile needs")
-	}
-	proxy := faultproxy.New(dialSwitch(l, pe))
-	ctx, cancel := context.WithCancel(context.WithoutCancel(t.Context()))
-	served := make(chan error, 1)
-	go func() { served <- proxy.Serve(ctx, listener) }()
-	l.Net.Defer(func() {
-		cancel()
-		if err := <-served; err != nil {
-			t.Errorf("%s's proxy: %v", pe, err)
-		}
-	})
-	return proxy
-}
-
-// behindFaults puts a proxy between a PE, which has yet to start, and its switch.
-func behindFaults(t *testing.T, l *lab.Lab, pe *lab.PE) *faultproxy.Proxy {
-	listener, err := pe.Listen("127.0.0.1:0")
-	l.Check(err)
-	others := l.Intercept
-	l.Intercept = func(starting *lab.PE) string {
-		if starting == pe {
-			return listener.Addr().String()
-		} else if others != nil {
-			return others(starting)
-		}
-		return lab.SwitchAddress
-	}
-	return serveProxy(t, l, pe, listener)
+func dialSwitch(l *lab.Lab, pe *lab.PE) p4v1.P4RuntimeClient {
+	return p4v1.NewP4RuntimeClient(dialIn(l, pe, lab.SwitchAddress))
 }
 
 var pipelineInfo = p4src.P4Info()

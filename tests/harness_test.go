@@ -36,15 +36,19 @@ var (
 // onEachTarget runs a test, in parallel, in an empty lab for each of allTargets.
 func onEachTarget(t *testing.T, test func(*testing.T, *lab.Lab)) { onTargets(t, allTargets, test) }
 
-// onTargets also takes a test of both switches behind Stratum's proxy, if P4VPLS_TARGETS asks for that.
-func onTargets(t *testing.T, targets []target, test func(*testing.T, *lab.Lab)) {
-	t.Parallel()
+// withProxied also takes a test of both switches behind Stratum's proxy, if P4VPLS_TARGETS asks for that.
+func withProxied(targets []target) []target {
 	for _, proxied := range []target{stratumProcess, stratumBMv2} {
 		if slices.Contains(chosenTargets(), proxied.name) && slices.Contains(targets, realBMv2) && !slices.Contains(targets, proxied) {
 			targets = append(slices.Clip(targets), proxied)
 		}
 	}
-	for _, target := range targets {
+	return targets
+}
+
+func onTargets(t *testing.T, targets []target, test func(*testing.T, *lab.Lab)) {
+	t.Parallel()
+	for _, target := range withProxied(targets) {
 		t.Run(target.name, func(t *testing.T) {
 			t.Parallel()
 			test(t, newLab(t, target))
@@ -61,8 +65,8 @@ func newLab(t testing.TB, target target) *lab.Lab {
 	if target.stratum {
 		l.Args = []string{"--profile", "stratum"}
 		l.Intercept = func(pe *lab.PE) string {
-			_, address := behindStratum(t, l, pe)
-			return address
+			serveStratum(t, l, pe)
+			return stratumAddress
 		}
 	}
 	t.Cleanup(func() {

@@ -45,7 +45,7 @@ func TestSimulation(t *testing.T) {
 		}
 	}
 	t.Parallel()
-	for _, target := range outsideTargets {
+	for _, target := range withProxied(outsideTargets) {
 		t.Run(target.name, func(t *testing.T) {
 			t.Parallel()
 			needTarget(t, target)

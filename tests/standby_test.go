@@ -27,7 +27,7 @@ func standbyElsewhere(t *testing.T, l *lab.Lab, pe *lab.PE) (*lab.PE, *faultprox
 	l.Check(node.AddAddress("lo", management))
 	listener, err := node.Listen(management.Addr().String() + ":0")
 	l.Check(err)
-	return pe.Standby("standby", node, listener.Addr().String()), serveProxy(t, l, pe, listener)
+	return pe.Standby("standby", node, listener.Addr().String()), serveFaults(t, l, pe, listener)
 }
 
 func TestStandbyThatSharesTheLabelsLosesNoFrame(t *testing.T) {

@@ -4,8 +4,6 @@ package faultproxy
 
 import (
 	"context"
-	"errors"
-	"io"
 	"net"
 	"slices"
 	"sync"
@@ -15,6 +13,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/protoadapt"
+
+	"github.com/p4vpls/p4vpls/internal/p4proxy"
 )
 
 // Faults says what goes wrong. The zero value is nothing. Its functions may be
@@ -32,6 +32,7 @@ type Faults struct {
 
 // Proxy serves one controller.
 type Proxy struct {
+	conn     grpc.ClientConnInterface
 	upstream p4v1.P4RuntimeClient
 	injected chan *p4v1.StreamMessageResponse
 
@@ -42,20 +43,15 @@ type Proxy struct {
 	commands int
 }
 
-// New returns a proxy. A dialled upstream needs its limit on received messages raised.
-func New(upstream p4v1.P4RuntimeClient) *Proxy {
-	return &Proxy{upstream: upstream, injected: make(chan *p4v1.StreamMessageResponse)}
+// New returns a proxy. The connection needs its limit on received messages raised.
+func New(conn grpc.ClientConnInterface) *Proxy {
+	return &Proxy{conn: conn, upstream: p4v1.NewP4RuntimeClient(conn), injected: make(chan *p4v1.StreamMessageResponse)}
 }
 
-// Serve serves P4Runtime until ctx ends.
+// Serve serves P4Runtime, and whatever else the switch does, until ctx ends.
 func (p *Proxy) Serve(ctx context.Context, l net.Listener) error {
-	server := grpc.NewServer(grpc.MaxRecvMsgSize(256<<20), grpc.WaitForHandlers(true))
-	p4v1.RegisterP4RuntimeServer(server, runtime{Proxy: p})
-	defer context.AfterFunc(ctx, server.Stop)()
-	if err := server.Serve(listener{l, p}); ctx.Err() == nil {
-		return err
-	}
-	return nil
+	server := p4proxy.NewServer(runtime{p4proxy.Forwarder{Upstream: p.upstream}, p}, p4proxy.PassOthers(p.conn))
+	return p4proxy.Serve(ctx, server, listener{l, p})
 }
 
 // Set replaces the faults.
@@ -137,29 +133,13 @@ func (l listener) Accept() (net.Conn, error) {
 }
 
 type runtime struct {
-	p4v1.UnimplementedP4RuntimeServer
+	p4proxy.Forwarder
 	*Proxy
-}
-
-func (r runtime) Capabilities(ctx context.Context, req *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
-	return r.upstream.Capabilities(ctx, req)
-}
-
-func (r runtime) GetForwardingPipelineConfig(ctx context.Context, req *p4v1.GetForwardingPipelineConfigRequest) (*p4v1.GetForwardingPipelineConfigResponse, error) {
-	return r.upstream.GetForwardingPipelineConfig(ctx, req)
 }
 
 func (r runtime) SetForwardingPipelineConfig(ctx context.Context, req *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
 	r.count()
 	return r.upstream.SetForwardingPipelineConfig(ctx, req)
-}
-
-func (r runtime) Read(req *p4v1.ReadRequest, client p4v1.P4Runtime_ReadServer) error {
-	upstream, err := r.upstream.Read(client.Context(), req)
-	if err != nil {
-		return err
-	}
-	return relay(upstream.Recv, client.Send)
 }
 
 func (r runtime) Write(ctx context.Context, req *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
@@ -218,13 +198,13 @@ func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error 
 	responses, ended := make(chan *p4v1.StreamMessageResponse), make(chan error, 1)
 	go func() {
 		// A failure also ends the other direction, which has the cause.
-		_ = relay(client.Recv, func(m *p4v1.StreamMessageRequest) error {
+		_ = p4proxy.Relay(client.Recv, func(m *p4v1.StreamMessageRequest) error {
 			r.note(m)
 			return upstream.Send(m)
 		})
 	}()
 	go func() {
-		ended <- relay(upstream.Recv, func(m *p4v1.StreamMessageResponse) error {
+		ended <- p4proxy.Relay(upstream.Recv, func(m *p4v1.StreamMessageResponse) error {
 			for range r.copies(m) {
 				select {
 				case responses <- m:
@@ -262,19 +242,4 @@ func (p *Proxy) copies(m *p4v1.StreamMessageResponse) int {
 		return copies(m)
 	}
 	return 1
-}
-
-func relay[T any](receive func() (T, error), send func(T) error) error {
-	for {
-		m, err := receive()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err == nil {
-			err = send(m)
-		}
-		if err != nil {
-			return err
-		}
-	}
 }

@@ -9,7 +9,6 @@ package stratumproxy
 import (
 	"context"
 	"errors"
-	"io"
 	"maps"
 	"math"
 	"math/bits"
@@ -18,9 +17,10 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/p4vpls/p4vpls/internal/p4proxy"
 )
 
 // Proxy stands before one switch.
@@ -47,14 +47,9 @@ func New(upstream p4v1.P4RuntimeClient, ports map[string]uint32) *Proxy {
 
 // Serve serves P4Runtime and gNMI on one listener, until ctx ends.
 func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
-	server := grpc.NewServer(grpc.MaxRecvMsgSize(256<<20), grpc.WaitForHandlers(true))
-	p4v1.RegisterP4RuntimeServer(server, runtime{Proxy: p})
+	server := p4proxy.NewServer(runtime{p4proxy.Forwarder{Upstream: p.upstream}, p})
 	gnmi.RegisterGNMIServer(server, management{Proxy: p})
-	defer context.AfterFunc(ctx, server.Stop)()
-	if err := server.Serve(listener); ctx.Err() == nil {
-		return err
-	}
-	return nil
+	return p4proxy.Serve(ctx, server, listener)
 }
 
 // ColdBoot empties the switch, keeps its pipeline and cookie, and ends every
@@ -67,7 +62,7 @@ func (p *Proxy) ColdBoot(ctx context.Context) error {
 	}
 	// bmv2 would keep its multicast groups.
 	wipe := &p4v1.WriteRequest{DeviceId: p.saved.DeviceId, ElectionId: p.saved.ElectionId}
-	err := p.read(ctx, &p4v1.ReadRequest{DeviceId: p.saved.DeviceId, Entities: []*p4v1.Entity{{
+	err := p4proxy.Forwarder{Upstream: p.upstream}.ReadEach(ctx, &p4v1.ReadRequest{DeviceId: p.saved.DeviceId, Entities: []*p4v1.Entity{{
 		Entity: &p4v1.Entity_PacketReplicationEngineEntry{PacketReplicationEngineEntry: &p4v1.PacketReplicationEngineEntry{
 			Type: &p4v1.PacketReplicationEngineEntry_MulticastGroupEntry{MulticastGroupEntry: &p4v1.MulticastGroupEntry{}},
 		}},
@@ -88,31 +83,9 @@ func (p *Proxy) ColdBoot(ctx context.Context) error {
 	return err
 }
 
-func (p *Proxy) read(ctx context.Context, req *p4v1.ReadRequest, send func(*p4v1.ReadResponse) error) error {
-	stream, err := p.upstream.Read(ctx, req)
-	for err == nil {
-		var response *p4v1.ReadResponse
-		if response, err = stream.Recv(); err == nil {
-			err = send(response)
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
-}
-
 type runtime struct {
-	p4v1.UnimplementedP4RuntimeServer
+	p4proxy.Forwarder
 	*Proxy
-}
-
-func (r runtime) Capabilities(ctx context.Context, req *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
-	return r.upstream.Capabilities(ctx, req)
-}
-
-func (r runtime) GetForwardingPipelineConfig(ctx context.Context, req *p4v1.GetForwardingPipelineConfigRequest) (*p4v1.GetForwardingPipelineConfigResponse, error) {
-	return r.upstream.GetForwardingPipelineConfig(ctx, req)
 }
 
 func (r runtime) SetForwardingPipelineConfig(ctx context.Context, req *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
@@ -135,7 +108,7 @@ func (r runtime) Read(req *p4v1.ReadRequest, stream p4v1.P4Runtime_ReadServer) e
 			return status.Error(codes.InvalidArgument, "a read must name its meter")
 		}
 	}
-	return r.read(stream.Context(), req, stream.Send)
+	return r.Forwarder.Read(req, stream)
 }
 
 func (r runtime) Write(ctx context.Context, req *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
@@ -227,19 +200,14 @@ func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error 
 }
 
 func pump[T any](ctx context.Context, receive func() (T, error), to chan<- T) error {
-	for {
-		m, err := receive()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
+	return p4proxy.Relay(receive, func(m T) error {
 		select {
 		case to <- m:
+			return nil
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-	}
+	})
 }
 
 func offer[T any](to chan<- T, m T) {
