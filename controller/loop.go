@@ -23,14 +23,13 @@ func (t *term) loop(ctx context.Context) error {
 	t.newEngine(ledger.New(nil), fib.Adoption{})
 	t.setPorts()
 	if t.target.embedded == nil {
-		t.engine.Apply(t.config.Change)
-		t.turn()
+		t.electionEnd = time.After(electionTime)
 	}
 
 	timer := time.NewTimer(0)
 	for {
 		changes := t.changes
-		if t.phase == syncing || t.phase == standingBy && t.target.embedded != nil {
+		if t.phase == syncing || t.phase == electing {
 			changes = nil // for a moment, the engine has no configuration to change
 		}
 		select {
@@ -53,6 +52,8 @@ func (t *term) loop(ctx context.Context) error {
 			t.telemetry.PublishBGP(events)
 		case events := <-t.bfd.Events():
 			t.onBFD(events)
+		case <-t.electionEnd:
+			t.standBy()
 		case <-t.restartEnd:
 			t.endRestart()
 		case <-t.ledgerEnd:
@@ -70,6 +71,14 @@ func (t *term) loop(ctx context.Context) error {
 		} else {
 			timer.Reset(time.Until(deadline))
 		}
+	}
+}
+
+// standBy shows the services of a controller that is not, or not yet, primary.
+func (t *term) standBy() {
+	if t.phase == electing && t.target.embedded == nil {
+		t.phase = standingBy
+		t.engine.Apply(t.config.Change)
 	}
 }
 

@@ -29,7 +29,8 @@ const farewellTime = 100 * time.Millisecond
 type phase uint8
 
 const (
-	standingBy  phase = iota // not primary: services are shown, and nothing is touched
+	electing    phase = iota // waiting a moment for the switch, which spares a primary the work of a standby
+	standingBy               // not primary: services are shown, and nothing is touched
 	syncing                  // primary, waiting for the host's links and routes
 	programming              // waiting for the switch to take the first Delta
 	signalling               // at work
@@ -57,6 +58,8 @@ type term struct {
 	restarted bool
 	// restartEnd gives up on that process's state; switchLost ends a disconnection's grace.
 	restartEnd, switchLost <-chan time.Time
+	// electionEnd gives up waiting to be primary.
+	electionEnd <-chan time.Time
 	// ledgerEnd frees the labels and ids that nothing has claimed.
 	ledgerEnd <-chan time.Time
 

@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	// electionTime is how long Sets wait, at the start, for a switch that is slow to answer.
+	electionTime = time.Second
 	// reconnectGrace hides a dropped connection, behind which the switch forwards on.
 	reconnectGrace = 3 * time.Second
 	// plainRestartTime is how long an earlier process's state is kept without
@@ -29,7 +31,11 @@ func (t *term) onSwitch(events dataplane.Events) error {
 		if errors.Is(s.Cause, dataplane.ErrDeposed) {
 			return dataplane.ErrDeposed
 		}
-		if s.Role != dataplane.Primary && t.switchLost == nil && t.phase != standingBy {
+		switch {
+		case s.Role == dataplane.Primary:
+		case t.phase <= standingBy:
+			t.standBy()
+		case t.switchLost == nil:
 			t.switchLost = time.After(reconnectGrace)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 // past modestHeap it may grow by only leastGrowth percent. A memory limit would
 // not do: the collector never rests once what is live exceeds it.
 const (
-	modestHeap  = 128e6
+	modestHeap  = 180e6
 	leastGrowth = 20
 )
 

@@ -3,7 +3,6 @@ package fdb
 import (
 	"time"
 
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -16,7 +15,7 @@ type moves struct {
 }
 
 // damp blocks a port when e has moved too often.
-func (t *Table) damp(key fib.MACKey, e *entry, from *port, now time.Time) {
+func (t *Table) damp(e *entry, from *port, now time.Time) {
 	damping := from.vsi.config.Damping
 	if damping.Moves == 0 {
 		return
@@ -41,7 +40,7 @@ func (t *Table) damp(key fib.MACKey, e *entry, from *port, now time.Time) {
 		return
 	}
 	e.moves = nil
-	suspect.Loop = &status.Loop{MAC: key.MAC, VLAN: key.VLAN, Other: other.Point, Until: now.Add(damping.Hold)}
+	suspect.Loop = &status.Loop{MAC: e.key.MAC, VLAN: e.key.VLAN, Other: other.Point, Until: now.Add(damping.Hold)}
 	suspect.vsi.totals.Loops++
 	t.blocked[suspect] = struct{}{}
 	t.policyChanged(suspect.vsi)

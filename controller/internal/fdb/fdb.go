@@ -70,13 +70,7 @@ type port struct {
 	forwarding bool
 	// used says that the switch may hold MACs of this epoch, if only ones being removed.
 	used    bool
-	entries map[fib.MACKey]*entry
-}
-
-type entry struct {
-	port    *port
-	learned time.Time
-	moves   *moves
+	entries entries
 }
 
 // New returns an empty Table for a switch that holds capacity MACs.
@@ -121,9 +115,9 @@ func (t *Table) SetVSI(id fib.VSIID, name string, config intent.FDB, ports map[f
 		if config.Damping.Moves == 0 {
 			t.unblock(p)
 		}
-		t.trim(p.entries, c.Limit)
+		t.trim(p.entries.all(), p.entries.len, c.Limit)
 	}
-	t.trim(v.entries, config.Limit)
+	t.trim(maps.Values(v.entries), len(v.entries), config.Limit)
 	t.setStatic(v, now)
 	if old.AgingTime != config.AgingTime {
 		for key, e := range v.entries {
@@ -204,7 +198,7 @@ func (t *Table) Drain() Changes {
 		s.Entries = len(v.entries) + len(v.static)
 		s.AtLimit = t.closed(v)
 		for _, p := range v.ports {
-			if reached(p.Limit, len(p.entries)) {
+			if reached(p.Limit, p.entries.len) {
 				s.PointsAtLimit = append(s.PointsAtLimit, p.Point)
 			}
 		}
@@ -233,15 +227,17 @@ func (t *Table) policyChanged(v *vsi) {
 	t.out.Policy[v.name] = struct{}{}
 }
 
-func (t *Table) add(key fib.MACKey, e *entry) {
+// expect makes room for so many changes to MACs.
+func (t *Table) expect(n int) {
+	t.out.Writes, t.out.MACs = slices.Grow(t.out.Writes, n), slices.Grow(t.out.MACs, n)
+}
+
+func (t *Table) add(e *entry) {
 	p := e.port
-	if p.entries == nil {
-		p.entries = map[fib.MACKey]*entry{}
-	}
-	p.entries[key], p.vsi.entries[key] = e, e
-	p.used = true
-	t.write(key, p)
-	t.announce(p.vsi, key, status.MAC{Point: p.Point, Learned: e.learned})
+	p.entries.push(e)
+	p.vsi.entries[e.key], p.used = e, true
+	t.write(e.key, p)
+	t.announce(p.vsi, e.key, status.MAC{Point: p.Point, Learned: e.learned})
 }
 
 func (t *Table) write(key fib.MACKey, p *port) {
@@ -251,10 +247,10 @@ func (t *Table) write(key fib.MACKey, p *port) {
 	})
 }
 
-func (t *Table) remove(key fib.MACKey, e *entry) {
-	delete(e.port.entries, key)
-	delete(e.port.vsi.entries, key)
-	t.erase(e.port.vsi, key)
+func (t *Table) remove(e *entry) {
+	e.port.entries.remove(e)
+	delete(e.port.vsi.entries, e.key)
+	t.erase(e.port.vsi, e.key)
 }
 
 func (t *Table) erase(v *vsi, key fib.MACKey) {
@@ -275,14 +271,13 @@ func (t *Table) flush(p *port) []fib.MACKey {
 	if !p.used {
 		return nil
 	}
-	keys := slices.AppendSeq(make([]fib.MACKey, 0, len(p.entries)), maps.Keys(p.entries))
-	t.out.Writes = slices.Grow(t.out.Writes, len(keys))
-	t.out.MACs = slices.Grow(t.out.MACs, len(keys))
-	for _, key := range keys {
-		delete(p.vsi.entries, key)
-		t.erase(p.vsi, key)
+	keys := make([]fib.MACKey, 0, p.entries.len)
+	t.expect(p.entries.len)
+	for e := range p.entries.all() {
+		keys = append(keys, e.key)
+		t.remove(e)
 	}
-	p.entries, p.used = nil, false
+	p.used = false
 	p.vsi.totals.Flushed += uint64(len(keys))
 	t.setEpoch(p, p.Epoch+1)
 	return keys

@@ -26,9 +26,8 @@ func (t *Table) Withdraw(id fib.BridgePortID, macs []ether.MAC) {
 	p := t.ports[id]
 	if !p.vsi.config.LearnByVLAN {
 		for _, mac := range macs {
-			key := fib.MACKey{VSI: p.vsi.id, MAC: mac}
-			if e := p.entries[key]; e != nil {
-				t.discard(key, e)
+			if e := p.vsi.entries[fib.MACKey{VSI: p.vsi.id, MAC: mac}]; e != nil && e.port == p {
+				t.discard(e)
 			}
 		}
 		return
@@ -37,14 +36,14 @@ func (t *Table) Withdraw(id fib.BridgePortID, macs []ether.MAC) {
 	for _, mac := range macs {
 		listed[mac] = true
 	}
-	for key, e := range p.entries {
-		if listed[key.MAC] {
-			t.discard(key, e)
+	for e := range p.entries.all() {
+		if listed[e.key.MAC] {
+			t.discard(e)
 		}
 	}
 }
 
-func (t *Table) discard(key fib.MACKey, e *entry) {
+func (t *Table) discard(e *entry) {
 	e.port.vsi.totals.Flushed++
-	t.remove(key, e)
+	t.remove(e)
 }

@@ -8,6 +8,7 @@ import (
 
 // Learn takes digests, which may be late, lost or repeated.
 func (t *Table) Learn(stations []fib.Station, now time.Time) {
+	t.expect(len(stations))
 	for _, s := range stations {
 		p := t.ports[s.Port]
 		if p == nil || !p.forwarding || p.Loop != nil || !p.accepts(s) {
@@ -17,7 +18,7 @@ func (t *Table) Learn(stations []fib.Station, now time.Time) {
 		case e == nil:
 			t.learn(s.MACKey, p, now)
 		case e.port != p:
-			t.move(s.MACKey, e, p, now)
+			t.move(e, p, now)
 		}
 	}
 }
@@ -32,7 +33,7 @@ func (p *port) accepts(s fib.Station) bool {
 func (t *Table) learn(key fib.MACKey, p *port, now time.Time) {
 	v := p.vsi
 	switch {
-	case reached(v.config.Limit, len(v.entries)) || reached(p.Limit, len(p.entries)):
+	case reached(v.config.Limit, len(v.entries)) || reached(p.Limit, p.entries.len):
 		v.totals.Refused++
 		t.touched[v] = struct{}{}
 	case !t.hasRoom(v):
@@ -40,24 +41,24 @@ func (t *Table) learn(key fib.MACKey, p *port, now time.Time) {
 	default:
 		t.size++
 		v.totals.Learned++
-		t.add(key, &entry{port: p, learned: now})
+		t.add(&entry{key: key, port: p, learned: now})
 	}
 }
 
-func (t *Table) move(key fib.MACKey, e *entry, to *port, now time.Time) {
+func (t *Table) move(e *entry, to *port, now time.Time) {
 	v := to.vsi
-	if reached(to.Limit, len(to.entries)) {
+	if reached(to.Limit, to.entries.len) {
 		// It is no longer where the entry says, so flooding is the way to reach it.
 		v.totals.Refused++
-		t.remove(key, e)
+		t.remove(e)
 		return
 	}
 	from := e.port
-	delete(from.entries, key)
+	from.entries.remove(e)
 	e.port, e.learned = to, now
 	v.totals.Moved++
-	t.add(key, e)
-	t.damp(key, e, from, now)
+	t.add(e)
+	t.damp(e, from, now)
 }
 
 // Adopt takes over the epochs and MACs that an earlier process left in the switch
@@ -86,7 +87,7 @@ func (t *Table) Age(keys []fib.MACKey, now time.Time) {
 		v := e.port.vsi
 		if aging := v.config.AgingTime; aging != 0 && now.Sub(e.learned) >= aging/2 {
 			v.totals.Aged++
-			t.remove(key, e)
+			t.remove(e)
 		}
 	}
 }
@@ -95,7 +96,7 @@ func (t *Table) Age(keys []fib.MACKey, now time.Time) {
 func (t *Table) Refused(keys []fib.MACKey, now time.Time) {
 	for _, key := range keys {
 		if e := t.find(key); e != nil {
-			t.remove(key, e)
+			t.remove(e)
 			t.starve(e.port.vsi, now)
 		}
 	}

@@ -1,6 +1,7 @@
 package fdb
 
 import (
+	"iter"
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -47,7 +48,7 @@ func (t *Table) review(v *vsi) {
 	closed := t.closed(v)
 	drop := v.config.Limit.Drop && reached(v.config.Limit, len(v.entries))
 	for _, p := range v.ports {
-		full := reached(p.Limit, len(p.entries))
+		full := reached(p.Limit, p.entries.len)
 		learning := fib.LearnAll
 		switch {
 		case !v.config.Learning:
@@ -65,11 +66,12 @@ func (t *Table) review(v *vsi) {
 }
 
 // trim enforces a limit that was lowered.
-func (t *Table) trim(entries map[fib.MACKey]*entry, limit intent.MACLimit) {
-	for key, e := range entries {
-		if limit.Max == 0 || len(entries) <= int(limit.Max) {
+func (t *Table) trim(entries iter.Seq[*entry], n int, limit intent.MACLimit) {
+	for e := range entries {
+		if limit.Max == 0 || n <= int(limit.Max) {
 			return
 		}
-		t.discard(key, e)
+		t.discard(e)
+		n--
 	}
 }

@@ -33,7 +33,7 @@ func (t *Table) setStatic(v *vsi, now time.Time) {
 			continue
 		}
 		if e := v.entries[key]; e != nil {
-			t.discard(key, e)
+			t.discard(e)
 		}
 		if old[key] == nil {
 			t.size++
@@ -64,8 +64,8 @@ func (t *Table) evict() {
 		if len(largest.entries) == 0 {
 			return
 		}
-		for key, e := range largest.entries {
-			t.discard(key, e)
+		for _, e := range largest.entries {
+			t.discard(e)
 			break
 		}
 	}

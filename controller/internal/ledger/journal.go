@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/json"
@@ -8,7 +9,6 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -28,8 +28,6 @@ type header struct {
 	Format int `json:"format"`
 }
 
-type recordKey struct{ pool, key string }
-
 // Journal keeps a ledger in a state directory: a header line, then a line for each Record.
 type Journal struct {
 	path string
@@ -37,10 +35,10 @@ type Journal struct {
 	wake chan struct{}
 
 	mu      sync.Mutex
-	pending map[recordKey]Record
+	pending records
 
 	// Run owns the rest.
-	live  map[recordKey]Record
+	live  records
 	file  *os.File // nil when the file must be rewritten
 	lines int
 	// unsaved says that the last write failed.
@@ -50,7 +48,7 @@ type Journal struct {
 // Open checks the journal in dir. That may be a symbolic link to the journal of
 // another controller of the switch: nothing is written before Append.
 func Open(dir string, log *slog.Logger) (*Journal, error) {
-	j := &Journal{path: filepath.Join(dir, fileName), log: log, wake: make(chan struct{}, 1), pending: map[recordKey]Record{}}
+	j := &Journal{path: filepath.Join(dir, fileName), log: log, wake: make(chan struct{}, 1), pending: records{}}
 	if target, err := os.Readlink(j.path); err == nil {
 		if j.path = target; !filepath.IsAbs(target) {
 			j.path = filepath.Join(dir, target)
@@ -65,7 +63,7 @@ func Open(dir string, log *slog.Logger) (*Journal, error) {
 // Load returns the records that are live in the file now. It must not follow
 // Append. After an error the journal is empty.
 func (j *Journal) Load() ([]Record, error) {
-	j.live = map[recordKey]Record{}
+	j.live = records{}
 	data, err := os.ReadFile(j.path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -77,7 +75,7 @@ func (j *Journal) Load() ([]Record, error) {
 		clear(j.live)
 		return nil, fmt.Errorf("%s: %w", j.path, err)
 	}
-	return slices.Collect(maps.Values(j.live)), nil
+	return slices.AppendSeq(slices.Grow([]Record(nil), j.live.len()), j.live.all()), nil
 }
 
 func (j *Journal) replay(data []byte) error {
@@ -95,27 +93,19 @@ func (j *Journal) replay(data []byte) error {
 		if err := json.Unmarshal(line, &r); err != nil || r.Pool == "" {
 			return fmt.Errorf("line %d is damaged", i+2)
 		}
-		j.apply(r)
+		j.live.apply(r)
 	}
 	return nil
 }
 
-func (j *Journal) apply(r Record) {
-	if key := (recordKey{r.Pool, r.Key}); r.Size == 0 {
-		delete(j.live, key)
-	} else {
-		j.live[key] = r
-	}
-}
-
 // Append queues records for writing. It never waits for the disk.
-func (j *Journal) Append(records []Record) {
-	if len(records) == 0 {
+func (j *Journal) Append(changes []Record) {
+	if len(changes) == 0 {
 		return
 	}
 	j.mu.Lock()
-	for _, r := range records {
-		j.pending[recordKey{r.Pool, r.Key}] = r
+	for _, r := range changes {
+		j.pending.put(r)
 	}
 	j.mu.Unlock()
 	select {
@@ -153,19 +143,19 @@ func (j *Journal) Run(ctx context.Context) {
 
 func (j *Journal) write() error {
 	j.mu.Lock()
-	records := slices.Collect(maps.Values(j.pending))
-	j.pending = map[recordKey]Record{}
+	changes := j.pending
+	j.pending = records{}
 	j.mu.Unlock()
-	if len(records) == 0 && !j.unsaved {
+	if len(changes) == 0 && !j.unsaved {
 		return nil
 	}
-	for _, r := range records {
-		j.apply(r)
+	for r := range changes.all() {
+		j.live.apply(r)
 	}
-	if !j.inPlace() || j.lines+len(records) > 2*len(j.live)+compactSlack {
+	if !j.inPlace() || j.lines+changes.len() > 2*j.live.len()+compactSlack {
 		return j.rewrite()
 	}
-	return j.append(nil, records)
+	return j.append("", changes)
 }
 
 // inPlace reports whether the open file is still the one at the path.
@@ -178,20 +168,18 @@ func (j *Journal) inPlace() bool {
 	return err == nil && nameErr == nil && os.SameFile(open, named)
 }
 
-func (j *Journal) append(prefix []byte, records []Record) error {
-	buf := bytes.NewBuffer(prefix)
-	enc := json.NewEncoder(buf)
-	// If a crash cuts this short, a new owner must not stand before records that are out of date.
-	if i := slices.IndexFunc(records, func(r Record) bool { return r.Pool == ownerPool }); i >= 0 {
-		records = append(slices.Delete(slices.Clone(records), i, i+1), records[i])
-	}
-	for _, r := range records {
-		if err := enc.Encode(r); err != nil {
+func (j *Journal) append(head string, rs records) error {
+	const bufferSize = 32 << 10
+	w := bufio.NewWriterSize(j.file, bufferSize)
+	fmt.Fprint(w, head) // Flush has the error
+	enc, line := json.NewEncoder(w), new(Record)
+	for *line = range rs.all() {
+		if err := enc.Encode(line); err != nil {
 			return err
 		}
 	}
-	j.lines += len(records)
-	if _, err := j.file.Write(buf.Bytes()); err != nil {
+	j.lines += rs.len()
+	if err := w.Flush(); err != nil {
 		return err
 	}
 	return j.file.Sync()
@@ -204,8 +192,7 @@ func (j *Journal) rewrite() error {
 		return err
 	}
 	j.file, j.lines = file, 0
-	head := fmt.Appendf(nil, "{\"format\":%d}\n", formatVersion)
-	if err := j.append(head, slices.Collect(maps.Values(j.live))); err != nil {
+	if err := j.append(fmt.Sprintf("{\"format\":%d}\n", formatVersion), j.live); err != nil {
 		return errors.Join(err, os.Remove(file.Name()))
 	}
 	if err := os.Rename(file.Name(), j.path); err != nil {

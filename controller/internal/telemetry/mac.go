@@ -15,7 +15,7 @@ import (
 
 const macList = "fdb/mac-table/entries/entry"
 
-// macTable is one service's MACs, at 32 bytes each.
+// macTable is one service's MACs, at 24 bytes each.
 type macTable map[macKey]macEntry
 
 type macKey struct {
@@ -25,7 +25,7 @@ type macKey struct {
 
 type macEntry struct {
 	point   unique.Handle[string]
-	learned int64 // Unix seconds
+	learned uint32 // Unix seconds
 	static  bool
 	removed bool // only in a batch
 	moved   bool // only in a batch: it replaced an entry
@@ -35,7 +35,7 @@ func compact(m status.MAC) macEntry {
 	if m.Removed {
 		return macEntry{removed: true}
 	}
-	return macEntry{point: unique.Make(m.Point), learned: m.Learned.Unix(), static: m.Static}
+	return macEntry{point: unique.Make(m.Point), learned: uint32(m.Learned.Unix()), static: m.Static}
 }
 
 // applyMACs also edits the changes for the feed: it marks the moves, and drops
@@ -174,7 +174,7 @@ func writeMACs(service *gnmi.Editor, table macTable, behind map[string]via) {
 		state.Set("entry-type", choose(entry.static, "STATIC", "DYNAMIC"))
 		state.Set("connection-point", name(entry.point.Value()))
 		if !entry.static {
-			state.Set("age", number(max(now-entry.learned, 0)))
+			state.Set("age", number(max(now-int64(entry.learned), 0)))
 		} else if entry.moved {
 			state.Delete("age")
 		}

@@ -9,8 +9,11 @@ import (
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-func (t *Telemetry) writeServices(root *gnmi.Editor, b *batch) {
+func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 	for serviceName, service := range b.services {
+		if sameSummary(old.services[serviceName], service) {
+			continue
+		}
 		e := instance(root, serviceName)
 		e.Delete("bgp-vpls")
 		if service == nil {
@@ -33,6 +36,11 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b *batch) {
 			writeFDB(e, fdb)
 		}
 	}
+}
+
+// sameSummary is true of most changes to a service, which are to its points.
+func sameSummary(a, b *status.Service) bool {
+	return a != nil && b != nil && a.BGP == nil && b.BGP == nil && a.Reason == b.Reason && a.Detail == b.Detail && a.VSI == b.VSI
 }
 
 func writeFDB(service *gnmi.Editor, fdb *status.FDB) {

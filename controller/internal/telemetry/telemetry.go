@@ -95,15 +95,21 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	return t
 }
 
+// maxRest bounds how much a burst of changes delays the state.
+const maxRest = 100 * time.Millisecond
+
 // Run applies what is published until ctx ends.
 func (t *Telemetry) Run(ctx context.Context) {
 	for {
 		select {
 		case <-t.wake:
-			t.Flush()
 		case <-ctx.Done():
 			return
 		}
+		began := time.Now()
+		t.Flush()
+		// In a burst the changes then merge, and leave the processor to those who make them.
+		time.Sleep(min(4*time.Since(began), maxRest))
 	}
 }
 
@@ -222,7 +228,7 @@ func (t *Telemetry) Flush() {
 
 	t.report(t.server.Update(func(root *gnmi.Editor) {
 		t.writeInterfaces(root, b, old)
-		t.writeServices(root, b)
+		t.writeServices(root, b, old)
 		t.writeNeighbors(root, b, old)
 		t.writeBFD(root, b, old)
 		writeTunnels(root, b)

@@ -48,7 +48,7 @@ type Output struct {
 type Transition struct {
 	Service, Point string
 	Was            status.Reason
-	status.Endpoint
+	*status.Endpoint
 }
 
 type set[T comparable] = map[T]struct{}

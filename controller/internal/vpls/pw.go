@@ -29,6 +29,8 @@ type pw struct {
 
 	// agreed is what signalling has settled, in the same form for every kind.
 	agreed status.PW
+	// reported is the copy of it that telemetry has.
+	reported *status.PW
 	// restored is what an earlier process left, used until signalling is back.
 	restored *restoredPW
 	// labelSeq is the Delta that first installed its incoming label.

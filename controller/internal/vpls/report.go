@@ -20,7 +20,7 @@ func (e *Engine) report(s *service) {
 			out.Points[i].Loop = e.macs.Policy(p.id).Loop
 		}
 		for j, ep := range p.endpoints {
-			out.Points[i].Endpoints[j] = e.reportEndpoint(ep)
+			e.reportEndpoint(ep, &out.Points[i].Endpoints[j])
 			if ep.reported == "" {
 				forwarding++
 			}
@@ -39,7 +39,7 @@ func (e *Engine) report(s *service) {
 	put(&e.out.Status.Services, s.config.Name, out)
 }
 
-func (e *Engine) reportEndpoint(ep *endpoint) status.Endpoint {
+func (e *Engine) reportEndpoint(ep *endpoint, out *status.Endpoint) {
 	p := ep.point
 	var f fault
 	switch {
@@ -57,14 +57,16 @@ func (e *Engine) reportEndpoint(ep *endpoint) status.Endpoint {
 	if was != f.reason {
 		ep.reported, ep.lastChange = f.reason, e.now
 	}
-	out := status.Endpoint{ID: ep.id, Circuit: ep.circuit(), Reason: f.reason, Detail: f.detail, LastChange: ep.lastChange}
+	*out = status.Endpoint{ID: ep.id, Circuit: ep.circuit(), Reason: f.reason, Detail: f.detail, LastChange: ep.lastChange}
 	if ep.ac != nil {
 		out.AC = new(ep.ac.id)
 	} else {
-		out.PW = new(ep.pw.agreed)
+		if w := ep.pw; w.reported == nil || *w.reported != w.agreed {
+			w.reported = new(w.agreed)
+		}
+		out.PW = ep.pw.reported
 	}
 	if was != f.reason {
 		e.out.Transitions = append(e.out.Transitions, Transition{p.service.config.Name, p.config.ID, was, out})
 	}
-	return out
 }

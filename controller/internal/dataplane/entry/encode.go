@@ -15,15 +15,18 @@ const (
 
 // Update returns the update that changes an entry's value.
 func (s *Schema) Update(k Key, from, to Value) *p4v1.Update {
-	u := &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: s.entity(k, to)}
+	return &p4v1.Update{Type: updateType(k, from, to), Entity: s.entity(nil, k, to)}
+}
+
+func updateType(k Key, from, to Value) p4v1.Update_Type {
 	switch {
 	case k.Table.IsMeter():
 	case to == Absent:
-		u.Type = p4v1.Update_DELETE
+		return p4v1.Update_DELETE
 	case from == Absent:
-		u.Type = p4v1.Update_INSERT
+		return p4v1.Update_INSERT
 	}
-	return u
+	return p4v1.Update_MODIFY
 }
 
 // Query returns the entity that reads all of a table other than StormMeter.
@@ -35,7 +38,7 @@ func (s *Schema) Query(t Table) *p4v1.Entity {
 	case PuntMeter:
 		return meterEntity(&p4v1.MeterEntry{MeterId: id})
 	case LearnDigest:
-		return s.entity(t.Key(), Absent)
+		return s.entity(nil, t.Key(), Absent)
 	default:
 		return &p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: &p4v1.TableEntry{TableId: id}}}
 	}
@@ -53,9 +56,10 @@ func (s *Schema) Queries(t Table) (queries []*p4v1.Entity) {
 }
 
 // KeyQuery returns the entity that reads one entry.
-func (s *Schema) KeyQuery(k Key) *p4v1.Entity { return s.entity(k, Absent) }
+func (s *Schema) KeyQuery(k Key) *p4v1.Entity { return s.entity(nil, k, Absent) }
 
-func (s *Schema) entity(k Key, v Value) *p4v1.Entity {
+// entity builds a table's entry in m, unless that is nil.
+func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 	id := s.tables[k.Table].id
 	switch k.Table {
 	case FloodGroup:
@@ -87,11 +91,15 @@ func (s *Schema) entity(k Key, v Value) *p4v1.Entity {
 		}
 		return &p4v1.Entity{Entity: &p4v1.Entity_DigestEntry{DigestEntry: digest}}
 	default:
-		e := s.match(k)
-		if v != Absent {
-			e.Action = s.action(v)
+		if m == nil {
+			m = new(tableMessage)
 		}
-		return &p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: e}}
+		e := m.setKey(s, k)
+		if v != Absent {
+			m.value = append(m.value[:0], v...)
+			m.setAction(s)
+		}
+		return e
 	}
 }
 
@@ -105,50 +113,6 @@ func groupEntity(group *p4v1.MulticastGroupEntry) *p4v1.Entity {
 			Type: &p4v1.PacketReplicationEngineEntry_MulticastGroupEntry{MulticastGroupEntry: group},
 		},
 	}}
-}
-
-// exactMatch is the three messages of one exact field, in one allocation.
-type exactMatch struct {
-	match p4v1.FieldMatch
-	kind  p4v1.FieldMatch_Exact_
-	exact p4v1.FieldMatch_Exact
-}
-
-func (s *Schema) match(k Key) *p4v1.TableEntry {
-	table, fields := s.tables[k.Table], tableSpecs[k.Table].key
-	e := &p4v1.TableEntry{TableId: table.id, Priority: int32(k.Priority), Match: make([]*p4v1.FieldMatch, 0, len(fields))}
-	matches := make([]exactMatch, len(fields))
-	rest := k.fields[:]
-	for i, f := range fields {
-		value, mask := rest[:f.size], rest[f.size:f.span()]
-		rest = rest[f.span():]
-		m := &matches[i]
-		m.match.FieldId = table.fields[i]
-		switch {
-		case !f.ternary:
-			m.exact.Value, m.kind.Exact, m.match.FieldMatchType = canonical(value), &m.exact, &m.kind
-		case toUint(mask) == 0:
-			continue // P4Runtime omits a field that matches anything.
-		default:
-			m.match.FieldMatchType = &p4v1.FieldMatch_Ternary_{
-				Ternary: &p4v1.FieldMatch_Ternary{Value: canonical(value), Mask: canonical(mask)},
-			}
-		}
-		e.Match = append(e.Match, &m.match)
-	}
-	return e
-}
-
-func (s *Schema) action(v Value) *p4v1.TableAction {
-	bound, fields := s.actions[v.Action()], actionSpecs[v.Action()].params
-	a := &p4v1.Action{ActionId: bound.id, Params: make([]*p4v1.Action_Param, len(fields))}
-	params := make([]p4v1.Action_Param, len(fields))
-	rest := []byte(v[1:])
-	for i, f := range fields {
-		params[i].ParamId, params[i].Value = bound.fields[i], canonical(rest[:f.size])
-		a.Params[i], rest = &params[i], rest[f.size:]
-	}
-	return &p4v1.TableAction{Type: &p4v1.TableAction_Action{Action: a}}
 }
 
 // canonical drops leading zeros, but keeps one byte (P4Runtime, 8.4).
@@ -181,7 +145,7 @@ func (s *Schema) ResetCell(c Counter, cell int) *p4v1.Update {
 // HitsQuery returns the entity that reads the direct counter of a SourceMAC entry.
 func (s *Schema) HitsQuery(k Key) *p4v1.Entity {
 	return &p4v1.Entity{Entity: &p4v1.Entity_DirectCounterEntry{
-		DirectCounterEntry: &p4v1.DirectCounterEntry{TableEntry: s.match(k)},
+		DirectCounterEntry: &p4v1.DirectCounterEntry{TableEntry: s.KeyQuery(k).GetTableEntry()},
 	}}
 }
 

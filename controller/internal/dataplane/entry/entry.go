@@ -75,11 +75,15 @@ func (k Key) String() string {
 // Arguments beyond its parameters are ignored, so that the actions of one family
 // can share a call.
 func (a Action) With(args ...uint64) Value {
-	b := append(make([]byte, 0, 32), byte(a))
+	return Value(a.appendWith(make([]byte, 0, 32), args...))
+}
+
+func (a Action) appendWith(b []byte, args ...uint64) []byte {
+	b = append(b, byte(a))
 	for i, f := range actionSpecs[a].params {
 		b = appendUint(b, args[i], f.size)
 	}
-	return Value(b)
+	return b
 }
 
 // Action returns the value's action, or none of the exported ones.

@@ -25,7 +25,7 @@ type job struct {
 func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 	backoff := p4rt.Backoff{Min: 100 * time.Millisecond, Max: 30 * time.Second}
 	var retry <-chan time.Time
-	batch, updates := make([]job, 0, batchSize), s.opts.Schema.NewMACBatch()
+	batch, updates := make([]job, 0, batchSize), s.opts.Schema.NewBatch()
 	for {
 		var stuck bool
 		if batch, stuck = s.take(batch[:0]); !stuck {
@@ -86,7 +86,7 @@ func (s *Store) takeFrom(lane int, batch []job, limit int) []job {
 	return batch
 }
 
-func encode(updates *entry.MACBatch, batch []job) []*p4v1.Update {
+func encode(updates *entry.Batch, batch []job) []*p4v1.Update {
 	for _, j := range batch {
 		for side, want := range j.want {
 			kind := p4v1.Update_MODIFY
@@ -98,7 +98,7 @@ func encode(updates *entry.MACBatch, batch []job) []*p4v1.Update {
 			case !have.exists:
 				kind = p4v1.Update_INSERT
 			}
-			updates.Add(kind, tableOf[side], j.cell.key, entry.MACEntry{
+			updates.AddMAC(kind, tableOf[side], j.cell.key, entry.MACEntry{
 				Action: want.action, Port: want.port, Epoch: want.epoch, IdleTimeout: want.timeout.duration(),
 			})
 		}

@@ -38,6 +38,7 @@ type Store struct {
 	pending pending
 	applied bool // ever
 
+	batch  *entry.Batch
 	wanted objects
 	seq    uint64
 	cells  [entry.NumTables]map[entry.Key]*cell
@@ -85,7 +86,7 @@ type objects struct {
 // New returns a Store that wants nothing yet.
 func New(opts Options) *Store {
 	s := &Store{
-		opts: opts, wake: make(chan struct{}, 1), calls: make(chan func()),
+		opts: opts, wake: make(chan struct{}, 1), calls: make(chan func()), batch: opts.Schema.NewBatch(),
 		owned: map[layout.Owner][]entry.Key{}, adopted: map[layout.Owner]bool{},
 		dirty: map[entry.Key]*cell{}, failed: map[entry.Key]error{},
 	}

@@ -146,11 +146,10 @@ func (w *writer) allowed(steps []step) []step {
 }
 
 func (w *writer) write(ctx context.Context, at stage, steps []step) error {
-	updates := make([]*p4v1.Update, len(steps))
-	for i, st := range steps {
-		updates[i] = w.opts.Schema.Update(st.key, st.cell.have, st.to)
+	for _, st := range steps {
+		w.batch.Add(st.key, st.cell.have, st.to)
 	}
-	refusals, err := w.client.Write(ctx, updates)
+	refusals, err := w.client.Write(ctx, w.batch.Take())
 	if err != nil {
 		return err
 	}

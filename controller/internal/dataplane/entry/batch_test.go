@@ -11,9 +11,9 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
-func TestMACBatchAgreesWithUpdate(t *testing.T) {
+func TestAddMACAgreesWithUpdate(t *testing.T) {
 	s := builtIn(t)
-	b := s.NewMACBatch()
+	b := s.NewBatch()
 	key := fib.MACKey{VSI: 300, VLAN: 7, MAC: ether.MAC{0, 0, 1, 2, 3, 4}}
 	for _, test := range []struct {
 		table Table
@@ -32,11 +32,35 @@ func TestMACBatchAgreesWithUpdate(t *testing.T) {
 		want.Entity.GetTableEntry().IdleTimeoutNs = int64(e.IdleTimeout)
 		var got []*p4v1.Update
 		allocations := testing.AllocsPerRun(2, func() {
-			b.Add(want.Type, test.table, key, e)
+			b.AddMAC(want.Type, test.table, key, e)
 			got = b.Take()
 		})
 		if len(got) != 1 || !proto.Equal(got[0], want) || allocations != 0 {
 			t.Errorf("got %v with %v allocations, want %v with none", got, allocations, want)
+		}
+	}
+}
+
+func TestBatchKeepsNothingOfEarlierUpdates(t *testing.T) {
+	s := builtIn(t)
+	b := s.NewBatch()
+	entries := []Entry{
+		{Key{Table: AC, Priority: 3, fields: AC.Key(1, 1, 1, 0x8100, 0xffff, 7, 0xfff, 0, 0, 0, 0).fields}, ACPop.With(5, 0, 0)},
+		{Circuit.Key(300), JoinVSI.With(1, 2, 3, 4, 5, 6, 1, 0, 1, 0, 1, 0)},
+		{Unicast.Key(1, 2, 3), ToPort.With(9)},
+		{PW.Key(100_000), Absent},
+		{FloodGroup.Key(2), Group([]Replica{{1, 2}})},
+	}
+	for _, earlier := range entries {
+		for _, e := range entries {
+			b.AddMAC(p4v1.Update_INSERT, SourceMAC, fib.MACKey{}, MACEntry{SourceLearned, 1, 1, time.Minute})
+			b.Take()
+			b.Add(earlier.Key, Unknown, earlier.Value)
+			b.Take()
+			b.Add(e.Key, Unknown, e.Value)
+			if got, want := b.Take(), s.Update(e.Key, Unknown, e.Value); len(got) != 1 || !proto.Equal(got[0], want) {
+				t.Errorf("after %v: got %v, want %v", earlier.Key, got, want)
+			}
 		}
 	}
 }
