@@ -2,6 +2,7 @@ package gnmi
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/p4vpls/p4vpls/gnmi/internal/store"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
@@ -22,9 +23,15 @@ func readFile(schema *Schema, name string, check Check) (config *Node, commit fu
 	if doc.Root == nil {
 		return nil, nil, faults
 	}
-	_, hidden := yangtree.KeepSecrets(nil, doc.Root)
+	var hidden, invalid yangtree.Faults
+	var validation sync.WaitGroup
+	validation.Go(func() {
+		_, hidden = yangtree.KeepSecrets(nil, doc.Root)
+		invalid = yangtree.Validate(nil, doc.Root)
+	})
 	commit, refused := check(schema.Empty(), doc.Root)
-	return doc.Root, commit, doc.Report(hidden, yangtree.Validate(nil, doc.Root), refused).Err()
+	validation.Wait()
+	return doc.Root, commit, doc.Report(hidden, invalid, refused).Err()
 }
 
 // load returns the configuration to start with, checked and stored. It is given

@@ -30,12 +30,8 @@ func digest(data []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func seal[T snapshot | change](body T) ([]byte, error) {
-	data, err := json.Marshal(body)
-	if err != nil {
-		return nil, err
-	}
-	return slices.Concat(fmt.Appendf(nil, `{"format":%d,"sha256":%q,"body":`, format, digest(data)), data, []byte("}\n")), nil
+func seal(body []byte) []byte {
+	return slices.Concat(fmt.Appendf(nil, `{"format":%d,"sha256":%q,"body":`, format, digest(body)), body, []byte("}\n"))
 }
 
 func unseal[T snapshot | change](name string) (body T, size int, err error) {

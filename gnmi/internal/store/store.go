@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -179,11 +180,11 @@ func (s *Store) Save(next *yangtree.Node) error {
 	if len(c.Edits) == 0 {
 		return nil
 	}
-	data, err := seal(c)
+	body, err := json.Marshal(c)
 	if err != nil {
 		return err
 	}
-	name := fmt.Sprintf(changeName, c.Sequence)
+	data, name := seal(body), fmt.Sprintf(changeName, c.Sequence)
 	if err := s.dir.write(name, data); err != nil {
 		// If only the last step failed, a refused change must not return at a restart.
 		if os.Remove(s.dir.join(name)) == nil {
@@ -214,11 +215,9 @@ func (s *Store) compact() {
 }
 
 func (s *Store) writeSnapshot(config []byte, sequence uint64, seed string) error {
-	data, err := seal(snapshot{sequence, seed, config})
-	if err != nil {
-		return err
-	}
-	if err := s.dir.write(snapshotName, data); err != nil {
+	// json.Marshal would check and copy the whole configuration again.
+	body := slices.Concat(fmt.Appendf(nil, `{"sequence":%d,"seed":%q,"config":`, sequence, seed), config, []byte("}"))
+	if err := s.dir.write(snapshotName, seal(body)); err != nil {
 		return err
 	}
 	// What cannot be removed is skipped at the start, and tried again next time.

@@ -15,6 +15,13 @@ import (
 // waits for nothing.
 const batchSize = p4rt.MaxBatch / len(pair{})
 
+// A batch that is this large, but not full, means that MACs are streaming in. The
+// next then gathers for a moment, since a Write costs bmv2 as much as ten MACs do.
+const (
+	streaming  = 8
+	gatherTime = 5 * time.Millisecond
+)
+
 // A job is a cell as it was when its batch was made.
 type job struct {
 	cell       *cell
@@ -42,6 +49,9 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 			}
 			s.finish(batch, refusals)
 			s.signal()
+			if _, backlog := s.Counts(); c.Serialized && len(batch) >= streaming && len(batch)+backlog < batchSize {
+				p4rt.Sleep(ctx, gatherTime)
+			}
 		}
 		select {
 		case <-ctx.Done():
