@@ -101,6 +101,34 @@ func TestLDPGracefulRestartLosesNoFrame(t *testing.T) {
 	})
 }
 
+// The earlier release must have the same P4 program, since another empties the switch.
+func TestUpgradeLosesNoFrame(t *testing.T) {
+	previous := os.Getenv("P4VPLS_PREVIOUS")
+	if previous == "" {
+		t.Skip("P4VPLS_PREVIOUS does not name the binary of an earlier release")
+	}
+	onTargets(t, outsideTargets, func(t *testing.T, l *lab.Lab) {
+		pe1, pe2, h1, h2 := twoSites(l)
+		restartGracefully(pe1, pe2)
+		l.Binary = previous
+		up(t, l)
+		// This service is only in the state directories.
+		meshVLAN(l, 7, h1, h2)
+		pe1.Apply()
+		pe2.Apply()
+		l.AwaitPWs()
+		tr := startTraffic(t, l, h1, h2, vnet.CTag(7))
+		awaitMACEntries(l, pe1, 2)
+		awaitMACEntries(l, pe2, 2)
+
+		for _, l.Binary = range []string{binary(), previous} { // and back
+			restartUnnoticed(t, l, tr, pe1, (*lab.PE).Stop, pe2)
+			restartUnnoticed(t, l, tr, pe2, (*lab.PE).Stop, pe1)
+		}
+		tr.stopUnharmed()
+	})
+}
+
 func awaitMACEntries(l *lab.Lab, pe *lab.PE, want int) {
 	sw := dialSwitch(l, pe)
 	for _, table := range []string{"source_mac", "destination_mac"} {

@@ -3,7 +3,6 @@ package ldp
 import (
 	"cmp"
 	"maps"
-	"math/rand/v2"
 	"net/netip"
 	"time"
 
@@ -218,7 +217,7 @@ func (r *router) sendHello(b *beacon) {
 		}
 		b.failed = err != nil
 	}
-	r.after(&b.next, b.delay(), func() {
+	r.after(&b.next, b.delay(time.Since(r.began)), func() {
 		if !b.targeted() && b.link.index == 0 {
 			r.resolve(b)
 		}
@@ -228,7 +227,7 @@ func (r *router) sendHello(b *beacon) {
 
 // delay returns the time to the next hello. It starts short, since the first
 // hellos are often lost to a route or an ARP entry that is not there yet.
-func (b *beacon) delay() time.Duration {
+func (b *beacon) delay(now time.Duration) time.Duration {
 	interval, settled := min(b.Interval, b.HoldTime/3), len(b.adjacencies) > 0
 	for _, a := range b.adjacencies {
 		interval = min(interval, a.holdTime()/3)
@@ -237,7 +236,9 @@ func (b *beacon) delay() time.Duration {
 	if !settled {
 		interval = b.hurry.next(firstRetry, interval)
 	}
-	return interval - rand.N(interval/10) // jitter
+	// Hellos that fall due within a tick go together, since waking costs more than sending.
+	tick := interval / 20
+	return interval - tick - now%tick
 }
 
 // greet sends a hello for a new or changed adjacency: at once, or within greetInterval of the last.

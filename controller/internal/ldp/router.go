@@ -26,6 +26,7 @@ type router struct {
 	refusals [refusalKinds]atomic.Uint64
 	wg       sync.WaitGroup
 
+	began        time.Time
 	config       Config
 	restartBegan time.Time
 	sequence     uint32 // in our hellos
@@ -60,8 +61,8 @@ func newRouter(log *slog.Logger, open openNetwork) *router {
 	return &router{
 		log: log, open: open,
 		calls: newCallQueue(), events: newEventQueue(), inbox: make(chan func()), done: make(chan struct{}),
-		config: Config{}.withDefaults(),
-		links:  map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
+		began: time.Now(), config: Config{}.withDefaults(),
+		links: map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
 		peers: map[netip.Addr]*peer{}, byTransport: map[netip.Addr]*peer{},
 		held: map[netip.Addr]*heldConn{}, keys: map[netip.Addr]string{},
 		prefixes: map[netip.Prefix]mpls.Label{},

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/controller/internal/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/dataplane/p4rt"
@@ -69,7 +70,7 @@ func (s *Store) Audit(ctx context.Context, client *p4rt.Client, t entry.Table) (
 		}
 		found, ok := s.opts.Schema.Decode(t, e)
 		if !ok {
-			foreign = append(foreign, e)
+			foreign = append(foreign, proto.CloneOf(e))
 			return
 		}
 		v := found.Value

@@ -13,8 +13,6 @@ import (
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 )
 
@@ -131,7 +129,7 @@ func (c *Client) Delete(ctx context.Context, entities []*p4v1.Entity) error {
 	return nil
 }
 
-// Read calls visit for each entity that the queries select.
+// Read calls visit for each entity that the queries select. To keep one, visit must clone it.
 func (c *Client) Read(ctx context.Context, visit func(*p4v1.Entity), queries ...*p4v1.Entity) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
@@ -156,22 +154,18 @@ func (c *Client) Read(ctx context.Context, visit func(*p4v1.Entity), queries ...
 // receiveSerialized decodes a response one entity at a time. bmv2 sends a whole
 // table in one message, which takes over ten times its size once decoded.
 func receiveSerialized(stream p4v1.P4Runtime_ReadClient, visit func(*p4v1.Entity)) error {
-	const entitiesField = 1
 	var response emptypb.Empty
 	if err := stream.RecvMsg(&response); err != nil {
 		return err
 	}
+	var d decoder
 	// Unmarshalling has checked the framing of these fields.
-	for rest := response.ProtoReflect().GetUnknown(); len(rest) > 0; {
-		number, kind, n := protowire.ConsumeTag(rest)
-		value := rest[n:]
-		rest = value[protowire.ConsumeFieldValue(number, kind, value):]
-		if number != entitiesField || kind != protowire.BytesType {
+	for f := range fields(response.ProtoReflect().GetUnknown()) {
+		if !f.isBytes(responseEntities) {
 			continue
 		}
-		encoded, _ := protowire.ConsumeBytes(value)
-		e := new(p4v1.Entity)
-		if err := proto.Unmarshal(encoded, e); err != nil {
+		e, err := d.decode(f.bytes)
+		if err != nil {
 			return err
 		}
 		visit(e)

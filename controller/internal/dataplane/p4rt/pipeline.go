@@ -8,6 +8,7 @@ import (
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 )
 
 // An ASIC resets to take a new pipeline.
@@ -47,7 +48,7 @@ func (c *Client) Push(ctx context.Context, config *p4v1.ForwardingPipelineConfig
 // can then be neither read nor replaced.
 func (c *Client) deleteGroups(ctx context.Context) error {
 	var groups []*p4v1.Entity
-	err := c.Read(ctx, func(e *p4v1.Entity) { groups = append(groups, e) }, allGroups())
+	err := c.Read(ctx, func(e *p4v1.Entity) { groups = append(groups, proto.CloneOf(e)) }, allGroups())
 	if err != nil && !Answered(err) {
 		return err
 	}

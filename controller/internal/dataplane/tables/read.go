@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/controller/internal/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/dataplane/layout"
@@ -147,7 +148,7 @@ func (s *Store) read(ctx context.Context, c *p4rt.Client, t entry.Table, queries
 			return
 		}
 		if found, ok := s.opts.Schema.Decode(t, e); !ok {
-			foreign = append(foreign, e)
+			foreign = append(foreign, proto.CloneOf(e))
 		} else if found.Value != entry.Absent {
 			entries[found.Key] = found.Value
 		}
