@@ -58,8 +58,9 @@ func (s *session) send(ctx context.Context) error {
 func (s *session) receive(ctx context.Context) error {
 	e := election{session: s}
 	e.place(ctx, &p4v1.Uint128{Low: s.opts.ElectionID})
+	receive := p4rt.Receiver(s.stream, s.opts.Client == nil)
 	for {
-		m, err := s.stream.Recv()
+		m, err := receive()
 		if err != nil {
 			return fmt.Errorf("stream: %w", err)
 		}

@@ -103,10 +103,7 @@ func (t *Telemetry) readEndpointCounters(ctx context.Context, want gnmi.Path, ro
 func (t *Telemetry) readFDBCounters(_ context.Context, want gnmi.Path, root *gnmi.Editor) error {
 	services, fdbs := t.wantedServices(want)
 	for serviceName := range services {
-		var fdb status.FDB
-		if known := fdbs[serviceName]; known != nil {
-			fdb = *known
-		}
+		fdb := summary(fdbs[serviceName])
 		e := instance(root, serviceName).Child("fdb/state/counters")
 		e.Set("learned", number(fdb.Learned))
 		e.Set("moved", number(fdb.Moved))

@@ -87,3 +87,21 @@ func BenchmarkPublish65536MACs(b *testing.B) {
 		r.Publish(u)
 	}
 }
+
+func TestCountOfMACsFollowsItsService(t *testing.T) {
+	r := newRig(t, testConfig)
+	w := r.watch("network-instances/network-instance[name]/fdb/state", "blue")
+	expect := func(want string) {
+		t.Helper()
+		if got := w.until("entries")["entries"]; got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+	r.showBlue(blue())
+	expect("0")
+	r.show(status.Update{FDBs: map[string]*status.FDB{"blue": {Entries: 2}}})
+	expect("2")
+	r.show(status.Update{FDBs: map[string]*status.FDB{"blue": {Entries: 2, Moved: 1}}})
+	r.showBlue(nil)
+	expect("deleted")
+}

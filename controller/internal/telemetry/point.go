@@ -48,7 +48,7 @@ type serviceView struct {
 
 func (t *Telemetry) feedPoints(root *gnmi.Editor, b, old *batch) {
 	for serviceName, fdb := range b.fdbs {
-		if _, changed := b.services[serviceName]; !changed && !slices.Equal(pointsAtLimit(fdb), pointsAtLimit(old.fdbs[serviceName])) {
+		if _, changed := b.services[serviceName]; !changed && !slices.Equal(summary(fdb).PointsAtLimit, summary(old.fdbs[serviceName]).PointsAtLimit) {
 			service := t.state.services[serviceName]
 			feedService(instance(root, serviceName), serviceView{service, old.fdbs[serviceName]}, serviceView{service, fdb})
 		}
@@ -61,13 +61,6 @@ func (t *Telemetry) feedPoints(root *gnmi.Editor, b, old *batch) {
 		}
 		feedService(instance(root, serviceName), serviceView{old.services[serviceName], oldFDB}, serviceView{service, fdb})
 	}
-}
-
-func pointsAtLimit(fdb *status.FDB) []string {
-	if fdb == nil {
-		return nil
-	}
-	return fdb.PointsAtLimit
 }
 
 func pointsByID(service *status.Service) map[string]*status.Point {
@@ -129,7 +122,7 @@ func pointLeaves(p *status.Point, fdb *status.FDB) leaves {
 	l.add("state/discovered", boolean(p.Discovered))
 	l.add("state/bridge-port", nonZero(p.BridgePort))
 	l.add("state/split-horizon-group", number(p.Group))
-	l.add("state/at-limit", boolean(slices.Contains(pointsAtLimit(fdb), p.ID)))
+	l.add("state/at-limit", boolean(slices.Contains(summary(fdb).PointsAtLimit, p.ID)))
 
 	loop, looped := p.Loop, p.Loop != nil
 	if !looped {

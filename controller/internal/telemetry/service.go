@@ -1,12 +1,19 @@
 package telemetry
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"net/netip"
 
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/gnmi"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+)
+
+const (
+	macEntries = "fdb/state/entries"
+	atLimit    = "fdb/state/at-limit"
 )
 
 func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
@@ -24,16 +31,16 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 		l.addHealth(service.Reason, service.Detail)
 		l.add("state/vsi-id", nonZero(service.VSI))
 		l.write(e)
-		writeFDB(e, t.state.fdbs[serviceName])
+		e.Set(atLimit, boolean(summary(t.state.fdbs[serviceName]).AtLimit))
 		if service.BGP != nil {
 			writeSite(e.Child("bgp-vpls"), service.BGP)
 		}
 	}
 	for serviceName, fdb := range b.fdbs {
-		if e := instance(root, serviceName); t.state.services[serviceName] == nil {
-			e.Delete("fdb")
-		} else {
-			writeFDB(e, fdb)
+		if t.state.services[serviceName] == nil {
+			instance(root, serviceName).Delete("fdb")
+		} else if now := summary(fdb).AtLimit; now != summary(old.fdbs[serviceName]).AtLimit {
+			instance(root, serviceName).Set(atLimit, boolean(now))
 		}
 	}
 }
@@ -43,12 +50,31 @@ func sameSummary(a, b *status.Service) bool {
 	return a != nil && b != nil && a.BGP == nil && b.BGP == nil && a.Reason == b.Reason && a.Detail == b.Detail && a.VSI == b.VSI
 }
 
-func writeFDB(service *gnmi.Editor, fdb *status.FDB) {
-	if fdb == nil {
-		fdb = &status.FDB{}
+// summary is that of an empty table for nil.
+func summary(fdb *status.FDB) status.FDB { return *cmp.Or(fdb, &status.FDB{}) }
+
+// The count of MACs is not pushed, as each MAC would then rewrite its service's state.
+func (t *Telemetry) readMACCounts(_ context.Context, want gnmi.Path, root *gnmi.Editor) error {
+	services, fdbs := t.wantedServices(want)
+	for serviceName := range services {
+		instance(root, serviceName).Set(macEntries, number(summary(fdbs[serviceName]).Entries))
 	}
-	service.Set("fdb/state/entries", number(fdb.Entries))
-	service.Set("fdb/state/at-limit", boolean(fdb.AtLimit))
+	return nil
+}
+
+func (t *Telemetry) feedMACCounts(root *gnmi.Editor, b, old *batch) {
+	for serviceName, service := range b.services {
+		if was := old.services[serviceName]; service == nil && was != nil {
+			instance(root, serviceName).Delete(macEntries)
+		} else if service != nil && was == nil {
+			instance(root, serviceName).Set(macEntries, number(summary(t.state.fdbs[serviceName]).Entries))
+		}
+	}
+	for serviceName, fdb := range b.fdbs {
+		if n := summary(fdb).Entries; n != summary(old.fdbs[serviceName]).Entries && t.state.services[serviceName] != nil {
+			instance(root, serviceName).Set(macEntries, number(n))
+		}
+	}
 }
 
 func writeSite(e *gnmi.Editor, site *status.BGPSite) {

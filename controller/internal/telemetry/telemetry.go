@@ -36,7 +36,7 @@ type Telemetry struct {
 	source Source
 	opts   Options
 
-	pointFeed, macFeed *gnmi.Feed
+	pointFeed, macFeed, countFeed *gnmi.Feed
 
 	wake      chan struct{}
 	pendingMu sync.Mutex
@@ -88,6 +88,7 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	t.state.router = &intent.Router{}
 	t.pointFeed = server.ProvideWithFeed(instanceList+"/"+pointList, t.readPoints)
 	t.macFeed = server.ProvideWithFeed(instanceList+"/"+macList, t.readMACs)
+	t.countFeed = server.ProvideWithFeed(instanceList+"/"+macEntries, t.readMACCounts)
 	t.provideCounters()
 	t.report(server.Update(t.writeSystem))
 	t.PublishSwitch(dataplane.State{}, false)
@@ -236,6 +237,7 @@ func (t *Telemetry) Flush() {
 	}))
 	if len(b.services)+len(b.fdbs) > 0 {
 		t.report(t.pointFeed.Publish(func(root *gnmi.Editor) { t.feedPoints(root, b, old) }))
+		t.report(t.countFeed.Publish(func(root *gnmi.Editor) { t.feedMACCounts(root, b, old) }))
 	}
 	if len(b.services)+len(b.macs) > 0 {
 		t.report(t.macFeed.Publish(func(root *gnmi.Editor) { t.feedMACs(root, b, old) }))

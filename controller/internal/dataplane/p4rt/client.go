@@ -158,7 +158,7 @@ func receiveSerialized(stream p4v1.P4Runtime_ReadClient, visit func(*p4v1.Entity
 	if err := stream.RecvMsg(&response); err != nil {
 		return err
 	}
-	var d decoder
+	var d entityDecoder
 	// Unmarshalling has checked the framing of these fields.
 	for f := range fields(response.ProtoReflect().GetUnknown()) {
 		if !f.isBytes(responseEntities) {

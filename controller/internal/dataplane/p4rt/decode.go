@@ -1,14 +1,11 @@
 package p4rt
 
 import (
-	"iter"
-
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 )
 
-// The fields of p4runtime.proto that a decoder reads itself.
+// The fields of p4runtime.proto that an entityDecoder reads itself.
 const (
 	responseEntities                                        = 1
 	entityTableEntry                                        = 2
@@ -19,10 +16,10 @@ const (
 	paramID, paramValue                                     = 2, 3
 )
 
-// A decoder puts the usual kind of entity, a table's entry with exact matches and
+// An entityDecoder puts the usual kind of entity, a table's entry with exact matches and
 // an action, in messages that it uses again. proto.Unmarshal would make a kilobyte
 // of garbage for each, and collecting that is most of what an audit costs.
-type decoder struct {
+type entityDecoder struct {
 	entity     p4v1.Entity
 	entityKind p4v1.Entity_TableEntry
 	entry      p4v1.TableEntry
@@ -41,7 +38,7 @@ type exactMatch struct {
 }
 
 // decode returns an entity that is valid until the next call, and shares b.
-func (d *decoder) decode(b []byte) (*p4v1.Entity, error) {
+func (d *entityDecoder) decode(b []byte) (*p4v1.Entity, error) {
 	if entry, ok := sole(b, entityTableEntry); ok && d.readEntry(entry) {
 		d.entity.Entity, d.entityKind.TableEntry = &d.entityKind, &d.entry
 		return &d.entity, nil
@@ -51,7 +48,7 @@ func (d *decoder) decode(b []byte) (*p4v1.Entity, error) {
 }
 
 // readEntry, like the two below, returns false for anything unusual.
-func (d *decoder) readEntry(b []byte) bool {
+func (d *entityDecoder) readEntry(b []byte) bool {
 	e := &d.entry
 	e.TableId, e.Match, e.Action, e.IdleTimeoutNs = 0, e.Match[:0], nil, 0
 	for f := range fields(b) {
@@ -70,7 +67,7 @@ func (d *decoder) readEntry(b []byte) bool {
 	return true
 }
 
-func (d *decoder) readMatch(b []byte) (ok bool) {
+func (d *entityDecoder) readMatch(b []byte) (ok bool) {
 	m := nth(&d.matches, len(d.entry.Match))
 	m.match.FieldId, m.match.FieldMatchType, m.kind.Exact = 0, &m.kind, &m.exact
 	d.entry.Match = append(d.entry.Match, &m.match)
@@ -89,7 +86,7 @@ func (d *decoder) readMatch(b []byte) (ok bool) {
 	return ok
 }
 
-func (d *decoder) readAction(b []byte) bool {
+func (d *entityDecoder) readAction(b []byte) bool {
 	a := &d.action
 	a.ActionId, a.Params = 0, a.Params[:0]
 	b, ok := sole(b, tableActionAction)
@@ -105,7 +102,7 @@ func (d *decoder) readAction(b []byte) bool {
 	return ok
 }
 
-func (d *decoder) readParam(b []byte) bool {
+func (d *entityDecoder) readParam(b []byte) bool {
 	p := nth(&d.params, len(d.action.Params))
 	p.ParamId, p.Value = 0, nil
 	d.action.Params = append(d.action.Params, p)
@@ -120,63 +117,4 @@ func (d *decoder) readParam(b []byte) bool {
 		}
 	}
 	return true
-}
-
-// nth returns an element of a list, which it lengthens by one if need be.
-func nth[T any](list *[]*T, n int) *T {
-	if n == len(*list) {
-		*list = append(*list, new(T))
-	}
-	return (*list)[n]
-}
-
-// A field is one of an encoded message. The zero value stands for bytes that are none.
-type field struct {
-	id     protowire.Number
-	kind   protowire.Type
-	number uint64
-	bytes  []byte
-}
-
-func (f field) isNumber(id protowire.Number) bool {
-	return f.id == id && f.kind == protowire.VarintType
-}
-
-func (f field) isBytes(id protowire.Number) bool { return f.id == id && f.kind == protowire.BytesType }
-
-// cutField returns the first field of b, and what follows it.
-func cutField(b []byte) (f field, rest []byte) {
-	var n int
-	if f.id, f.kind, n = protowire.ConsumeTag(b); n < 0 {
-		return field{}, nil
-	}
-	switch b = b[n:]; f.kind {
-	case protowire.VarintType:
-		f.number, n = protowire.ConsumeVarint(b)
-	case protowire.BytesType:
-		f.bytes, n = protowire.ConsumeBytes(b)
-	default:
-		n = protowire.ConsumeFieldValue(f.id, f.kind, b)
-	}
-	if n < 0 {
-		return field{}, nil
-	}
-	return f, b[n:]
-}
-
-func fields(b []byte) iter.Seq[field] {
-	return func(yield func(field) bool) {
-		for rest := b; len(rest) > 0; {
-			var f field
-			if f, rest = cutField(rest); !yield(f) {
-				return
-			}
-		}
-	}
-}
-
-// sole returns the bytes of a message's field, if it has no other.
-func sole(b []byte, id protowire.Number) ([]byte, bool) {
-	f, rest := cutField(b)
-	return f.bytes, f.isBytes(id) && len(rest) == 0
 }
