@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 	"unsafe"
@@ -32,13 +33,14 @@ type Config struct {
 
 // Peer sends targeted hellos to one speaker until it is closed.
 type Peer struct {
-	config   Config
-	udp      *net.UDPConn
-	listener *net.TCPListener
-	hello    []byte
-	heard    chan struct{} // closed by the first hello
-	stop     context.CancelFunc
-	wg       sync.WaitGroup
+	config      Config
+	udp         *net.UDPConn
+	listener    *net.TCPListener
+	hello       []byte
+	heard       chan struct{} // closed by the first hello
+	established atomic.Bool
+	stop        context.CancelFunc
+	wg          sync.WaitGroup
 }
 
 // Start opens the peer's sockets, and sends its first hello.
@@ -96,18 +98,19 @@ func (p *Peer) sendHello() {
 	_, _ = p.udp.WriteToUDPAddrPort(p.hello, p.remote()) // there may be no route yet; another follows
 }
 
-// receive answers the speaker's first hello at once, so that no benchmark waits for HelloInterval.
+// receive answers the speaker's hellos until there is a session, so that no benchmark
+// waits for HelloInterval, even if one answer is lost.
 func (p *Peer) receive() {
 	buf := make([]byte, ldpwire.DefaultMaxPDULength)
-	for {
+	hear := sync.OnceFunc(func() { close(p.heard) })
+	for !p.established.Load() {
 		n, err := p.udp.Read(buf)
 		if err != nil {
 			return
 		}
 		if pdu, _, err := ldpwire.DecodePDU(buf[:n]); err == nil && pdu.Sender.LSRID == p.config.Remote {
 			p.sendHello()
-			close(p.heard)
-			return
+			hear()
 		}
 	}
 }
@@ -150,6 +153,7 @@ func (p *Peer) Establish(ctx context.Context, init ldpwire.Initialization) (*Ses
 		s.Close()
 		return nil, err
 	}
+	p.established.Store(true)
 	return s, nil
 }
 

@@ -71,8 +71,10 @@ func hostRoute(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen(
 func (p *provider) listen(remote netip.Addr, helloInterval time.Duration) (awaitMappings func()) {
 	speakers := make([]*ldptest.Peer, len(p.peers))
 	for i, peer := range p.peers {
+		// Routers do not keep step, and bmv2 would drop most of so many hellos at once.
+		interval := helloInterval - helloInterval/10*time.Duration(i)/time.Duration(len(p.peers))
 		var err error
-		speakers[i], err = ldptest.Start(ldptest.Config{LSRID: peer.id, Remote: remote, HelloInterval: helloInterval, Within: p.Do})
+		speakers[i], err = ldptest.Start(ldptest.Config{LSRID: peer.id, Remote: remote, HelloInterval: interval, Within: p.Do})
 		p.lab.Check(err)
 		p.lab.Net.Defer(speakers[i].Close)
 	}

@@ -22,7 +22,7 @@ var (
 
 // BenchmarkScale measures the controller's process. With the embedded switch that is the whole PE.
 func BenchmarkScale(b *testing.B) {
-	for _, target := range []lab.Target{lab.Process, lab.Embedded} {
+	for _, target := range []lab.Target{lab.Process, lab.BMv2, lab.Embedded} {
 		b.Run(string(target), func(b *testing.B) { scale(b, target) })
 	}
 }
@@ -49,6 +49,9 @@ func (m load) fill(b *testing.B, target lab.Target, s size) *edge {
 
 func scale(b *testing.B, target lab.Target) {
 	r := newRow(b, "4,094 VSIs, 16,384 PWs, 256 LDP sessions and 65,536 MACs, and a tenth of each; target "+string(target))
+	if target == lab.BMv2 && !haveBMv2(r) {
+		return
+	}
 	small, full := newLoad(r, "tenth"), newLoad(r, "whole")
 	idle, rested := r.measure("idle for "+idleTime.String(), "% of a core"), r.measure("peak resident by then", "MB")
 	r.hold(rested, atMost(300))

@@ -3,6 +3,7 @@ package ldp
 import (
 	"cmp"
 	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"time"
 
@@ -18,6 +19,7 @@ type beacon struct {
 	link        link // zero while the interface is missing or down
 	adjacencies map[netip.Addr]*adjacency
 	next        timer
+	phase       time.Time // of its regular hellos
 	hurry       backoff
 	answered    time.Time
 	failed      bool // the last hello could not be sent
@@ -31,6 +33,18 @@ type beaconSettings struct {
 	stranger bool // it exists only by hello-accept
 }
 
+// hellosInStep share a phase, since waking costs more than sending. Many more
+// would overflow a switch's queue, and the same ones each time.
+const hellosInStep = 8
+
+func (r *router) newBeacon() *beacon {
+	if r.beaconsMade%hellosInStep == 0 {
+		r.phase = time.Now().Add(-rand.N(time.Hour))
+	}
+	r.beaconsMade++
+	return &beacon{phase: r.phase, adjacencies: map[netip.Addr]*adjacency{}}
+}
+
 func (b *beacon) targeted() bool { return b.target.IsValid() }
 
 // syncDiscovery makes the beacons match the configuration.
@@ -40,7 +54,8 @@ func (r *router) syncDiscovery() {
 		delete(unwanted, i.Name)
 		b := r.links[i.Name]
 		if b == nil {
-			b = &beacon{name: i.Name, adjacencies: map[netip.Addr]*adjacency{}}
+			b = r.newBeacon()
+			b.name = i.Name
 			r.links[i.Name] = b
 			r.resolve(b)
 		}
@@ -93,8 +108,8 @@ func (r *router) syncTarget(addr netip.Addr) {
 }
 
 func (r *router) addTarget(addr netip.Addr) *beacon {
-	b := &beacon{target: addr, adjacencies: map[netip.Addr]*adjacency{}}
-	r.targets[addr] = b
+	b := r.newBeacon()
+	b.target, r.targets[addr] = addr, b
 	return b
 }
 
@@ -217,7 +232,7 @@ func (r *router) sendHello(b *beacon) {
 		}
 		b.failed = err != nil
 	}
-	r.after(&b.next, b.delay(time.Since(r.began)), func() {
+	r.after(&b.next, b.delay(), func() {
 		if !b.targeted() && b.link.index == 0 {
 			r.resolve(b)
 		}
@@ -227,7 +242,7 @@ func (r *router) sendHello(b *beacon) {
 
 // delay returns the time to the next hello. It starts short, since the first
 // hellos are often lost to a route or an ARP entry that is not there yet.
-func (b *beacon) delay(now time.Duration) time.Duration {
+func (b *beacon) delay() time.Duration {
 	interval, settled := min(b.Interval, b.HoldTime/3), len(b.adjacencies) > 0
 	for _, a := range b.adjacencies {
 		interval = min(interval, a.holdTime()/3)
@@ -235,10 +250,10 @@ func (b *beacon) delay(now time.Duration) time.Duration {
 	}
 	if !settled {
 		interval = b.hurry.next(firstRetry, interval)
+		return interval - rand.N(interval/10) // jitter
 	}
-	// Hellos that fall due within a tick go together, since waking costs more than sending.
-	tick := interval / 20
-	return interval - tick - now%tick
+	period := interval - interval/20 // so that the third is still in time
+	return period - time.Since(b.phase)%period
 }
 
 // greet sends a hello for a new or changed adjacency: at once, or within greetInterval of the last.

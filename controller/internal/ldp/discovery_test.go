@@ -143,3 +143,21 @@ func TestRouteGoesAwayAndReturns(t *testing.T) {
 		}
 	})
 }
+
+func TestRegularHellosGoAFewAtATime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const peers, interval = 256, 15 * time.Second
+		r, due := new(router), map[time.Duration]int{}
+		up := &peer{session: &session{fsm: sessionFSM{state: Operational}}}
+		for range peers {
+			b := r.newBeacon()
+			b.HelloTimers = HelloTimers{Interval: interval, HoldTime: 3 * interval}
+			b.adjacencies[high] = &adjacency{beacon: b, peer: up, hello: targetedHello}
+			delay := b.delay()
+			if due[delay]++; delay <= 0 || delay >= interval {
+				t.Fatalf("a hello is due in %v", delay)
+			}
+		}
+		equal(t, "moments", len(due), peers/hellosInStep)
+	})
+}

@@ -26,7 +26,6 @@ type router struct {
 	refusals [refusalKinds]atomic.Uint64
 	wg       sync.WaitGroup
 
-	began        time.Time
 	config       Config
 	restartBegan time.Time
 	sequence     uint32 // in our hellos
@@ -41,6 +40,8 @@ type router struct {
 	configured  map[netip.Addr]Target
 	adjacencies int
 	strangers   int
+	beaconsMade int
+	phase       time.Time // of the last
 
 	peers       map[netip.Addr]*peer // by LSR id
 	byTransport map[netip.Addr]*peer // those with an adjacency
@@ -61,8 +62,8 @@ func newRouter(log *slog.Logger, open openNetwork) *router {
 	return &router{
 		log: log, open: open,
 		calls: newCallQueue(), events: newEventQueue(), inbox: make(chan func()), done: make(chan struct{}),
-		began: time.Now(), config: Config{}.withDefaults(),
-		links: map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
+		config: Config{}.withDefaults(),
+		links:  map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
 		peers: map[netip.Addr]*peer{}, byTransport: map[netip.Addr]*peer{},
 		held: map[netip.Addr]*heldConn{}, keys: map[netip.Addr]string{},
 		prefixes: map[netip.Prefix]mpls.Label{},
