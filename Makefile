@@ -1,6 +1,6 @@
 GO      ?= go
 PREFIX  ?= /usr/local
-LINT    := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+LINT    := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.12.2
 
 # Extra flags for go test, such as -race.
 TESTFLAGS ?=

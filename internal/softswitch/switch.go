@@ -65,7 +65,10 @@ func New(opts Options) *Switch {
 
 // ServerOptions returns what a gRPC server needs to take large pipelines and batches.
 func ServerOptions() []grpc.ServerOption {
-	return []grpc.ServerOption{grpc.MaxRecvMsgSize(64 << 20)}
+	const window = 4 << 20 // fixed, or gRPC pings after each lone message to size it
+	return []grpc.ServerOption{
+		grpc.MaxRecvMsgSize(64 << 20), grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
+	}
 }
 
 // Register serves P4Runtime on a gRPC server.

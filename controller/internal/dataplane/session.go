@@ -23,6 +23,9 @@ import (
 const (
 	keepaliveInterval = 2 * time.Second
 	keepaliveTimeout  = 10 * time.Second
+	// gRPC sizes a window that is not fixed by a ping after each lone message,
+	// which doubles what a hello costs.
+	window = 4 << 20
 )
 
 // Run keeps a connection to the switch, unless this controller is deposed, and
@@ -124,6 +127,7 @@ func (d *Driver) dial() (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+d.opts.Target,
 		grpc.WithTransportCredentials(security),
 		grpc.WithNoProxy(),
+		grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window),
 		// bmv2 answers a Read in one message.
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 }
