@@ -140,13 +140,14 @@ func (s *Server) Run(ctx context.Context) error {
 	grpc_health_v1.RegisterHealthServer(g, healthy)
 
 	served := make(chan error, 1)
-	go func() { served <- g.Serve(&limitListener{Listener: s.listener, service: s.service}) }()
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	serving.Go(func() { served <- g.Serve(&limitListener{Listener: s.listener, service: s.service}) })
 	var err error
 	select {
 	case err = <-served:
 		err = fmt.Errorf("serving gNMI: %w", err)
 	case <-ctx.Done():
-		defer func() { <-served }() //nolint:errcheck // Serve fails only because we stop it
 	}
 	healthy.Shutdown()
 	force := time.AfterFunc(stopGrace, g.Stop)

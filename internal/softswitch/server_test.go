@@ -220,7 +220,8 @@ func TestStalledControllerCostsOnlyItsPackets(t *testing.T) {
 		t.Errorf("%d packet-ins dropped", drops)
 	}
 	s.Close()
-	for range c.messages { // until the stream ends
+	for open := true; open; {
+		_, open = <-c.messages
 	}
 	wantCode(t, "the stream of a closed switch", c.err, codes.Unavailable)
 }

@@ -204,5 +204,5 @@ func groupEntity(id uint32, replicas ...*p4v1.Replica) *p4v1.Entity {
 }
 
 func replica(port, instance uint64) *p4v1.Replica {
-	return &p4v1.Replica{PortKind: &p4v1.Replica_EgressPort{EgressPort: uint32(port)}, Instance: uint32(instance)} //nolint:staticcheck // what Stratum needs, so what controllers send
+	return &p4v1.Replica{PortKind: &p4v1.Replica_EgressPort{EgressPort: uint32(port)}, Instance: uint32(instance)} //nolint:staticcheck,nolintlint // what Stratum needs, so what controllers send
 }

@@ -65,7 +65,7 @@ func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 	case FloodGroup:
 		group := &p4v1.MulticastGroupEntry{MulticastGroupId: uint32(k.Field(0))}
 		for _, r := range v.Replicas() {
-			//nolint:staticcheck // Every target reads egress_port, and Stratum reads nothing else.
+			//nolint:staticcheck,nolintlint // Every target reads egress_port, and Stratum reads nothing else.
 			group.Replicas = append(group.Replicas, &p4v1.Replica{
 				PortKind: &p4v1.Replica_EgressPort{EgressPort: r.Port}, Instance: uint32(r.BridgePort),
 			})
