@@ -6,6 +6,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/gopacket/gopacket"
@@ -138,6 +139,9 @@ func TestBGPRunsOnlyWhileConfiguredAndFindsItsPeer(t *testing.T) {
 		pe2.Apply()
 		awaitValue(l, "pe2 listens", false, listens)
 		awaitValue(l, "pe1's points", 1, func() int { return len(pe1.Service(blue).Points) })
+		awaitValue(l, "pe1 has had a Cease", true, func() bool {
+			return strings.Contains(lab.Ask(pe1, pe1.Client.BGPNeighbors)[0].LastError, "cease")
+		})
 	})
 }
 

@@ -188,3 +188,35 @@ func TestGracefulStopSendsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestCountersAreNoOlderThanTheRoutes(t *testing.T) {
+	lo := newLoopback(t)
+	s := lo.start(lo.config(1, 2))
+	p := lo.connect(2, 1)
+	var want []Route
+	for id := range VEID(10) {
+		want = append(want, testRoute(2, id+1))
+		p.announce(want[id])
+		if s.wantRoutes(want...); s.Neighbors()[0].RoutesReceived != len(want) {
+			t.Fatalf("with %d routes, the neighbour is %+v", len(want), s.Neighbors()[0])
+		}
+	}
+}
+
+// Without a Cease, the peer would take it for a restart and keep our routes.
+func TestDeconfiguringSendsCease(t *testing.T) {
+	for name, after := range map[string]func(loopback) Config{
+		"the neighbour": func(lo loopback) Config { return graceful(lo.config(1), false) },
+		"BGP":           func(loopback) Config { return Config{} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			lo := newLoopback(t)
+			s := lo.start(graceful(lo.config(1, 2), false), testRoute(1, 1))
+			p := lo.connect(2, 1, restartCapability(255, 0)...)
+			s.wantState(lo.addr(2), Established)
+			s.Withdraw(testRoute(1, 1).NLRI)
+			s.Configure(after(lo))
+			p.wantNotification(6)
+		})
+	}
+}

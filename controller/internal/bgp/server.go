@@ -16,6 +16,8 @@ import (
 const (
 	// deferralTime bounds the wait for all neighbours' routes (RFC 4724, 4.1).
 	deferralTime = 30 * time.Second
+	// ceaseTime bounds the wait for a neighbour that has stopped reading.
+	ceaseTime = time.Second
 	// maxAddPaths is how many PEs' routes we send for one NLRI (RFC 7911).
 	// With only the best, a PE would hide its own route behind its rival's.
 	maxAddPaths = 8
@@ -118,9 +120,34 @@ func (s *server) watch(ctx context.Context) error {
 
 func (s *server) stop(graceful bool) {
 	s.unwatch()
+	if !graceful {
+		s.cease()
+	}
 	// It fails only if the server has stopped already.
 	_ = s.gobgp.StopBgp(context.Background(), &api.StopBgpRequest{AllowGracefulRestart: graceful})
 	s.gobgp.Stop() // this alone ends GoBGP's own BFD goroutine
+}
+
+// cease ends every session with a notification. StopBgp may close a connection
+// before it has sent one, which a neighbour takes for a graceful restart.
+func (s *server) cease() {
+	for _, addr := range s.established() {
+		_ = s.disablePeer(addr, "BGP was stopped") // it fails only if the peer has gone
+	}
+	for deadline := time.Now().Add(ceaseTime); len(s.established()) > 0 && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func (s *server) established() (peers []netip.Addr) {
+	// It fails only if the server has not started.
+	_ = s.gobgp.ListPeer(context.Background(), &api.ListPeerRequest{}, func(p *api.Peer) {
+		addr, err := netip.ParseAddr(p.GetConf().GetNeighborAddress())
+		if err == nil && p.GetState().GetSessionState() == api.PeerState_SESSION_STATE_ESTABLISHED {
+			peers = append(peers, addr)
+		}
+	})
+	return peers
 }
 
 func (s *server) addPeer(n Neighbor, gr GracefulRestart, restarted bool) error {

@@ -94,7 +94,7 @@ func (s *Speaker) takeRequests() requests {
 func (s *Speaker) Events() <-chan Events { return s.events }
 
 // Neighbors returns all neighbours, ordered by address. Their counters may be
-// a quarter of a second old.
+// a quarter of a second old, but count every route that Events has delivered.
 func (s *Speaker) Neighbors() []NeighborState {
 	if all := s.snapshots.Load(); all != nil {
 		return slices.Clone(*all)
@@ -137,14 +137,14 @@ func (s *Speaker) Run(ctx context.Context) error {
 		case events <- batch:
 			batch, events = Events{}, nil
 		}
+		if events == nil {
+			if batch = r.takeEvents(); !batch.empty() {
+				events, r.unpublished = s.events, true
+			}
+		}
 		if r.unpublished {
 			r.unpublished = false
 			s.publish(r.neighbors)
-		}
-		if events == nil {
-			if batch = r.takeEvents(); !batch.empty() {
-				events = s.events
-			}
 		}
 	}
 }
