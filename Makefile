@@ -4,7 +4,8 @@ LINT    := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.12.2
 
 # Extra flags for go test, such as -race.
 TESTFLAGS ?=
-FUZZTIME  ?= 30s
+# A count, since Go's fuzzer now and then reports the end of a duration as a failure.
+FUZZTIME  ?= 100000x
 SOAKTIME  ?= 30m
 # make bench ROW=Learn runs the rows that match; docs/performance.md lists them.
 ROW       ?= .
