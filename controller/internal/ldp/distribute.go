@@ -57,6 +57,9 @@ func (p *peer) sendEndOfLIB(w ldpwire.TypedWildcard) {
 
 // receive handles a message of an operational session, and returns what to answer it with, if anything.
 func (p *peer) receive(m ldpwire.Message) *ldpwire.Error {
+	if mapping, ok := m.Body.(ldpwire.LabelMapping); ok && p.pwMappedAgain(mapping) {
+		return nil
+	}
 	if code := checkMessage(m.Body); code != ldpwire.StatusSuccess {
 		return fault(m, code, m.Body.Type().String())
 	}

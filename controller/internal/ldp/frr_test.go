@@ -112,6 +112,8 @@ func TestFRR(t *testing.T) {
 		agreed(4, true)
 		n.SetPW(key(id, 4), jumbo)
 		n.SetPW(key(id, 2), ethernet(22))
+		n.SetPW(key(id, 3), ethernet(33)) // FRR does not renegotiate, but the PW must return
+		eventually(t, "the new label", func() bool { return n.pw(key(id, 3)).LocalLabel == ethernet(33).LabelWithoutCW })
 		converged()
 		after := n.neighbor(id)
 		if after.Counters.Sessions != before.Counters.Sessions || !after.MD5 || after.Counters.NotificationsReceived == 0 {
@@ -123,6 +125,8 @@ func TestFRR(t *testing.T) {
 		ldpd.Kill()
 		eventually(t, "the session's end", func() bool { return n.pw(key(id, 1)).Reason == NoSession })
 		ldpd = frr.Daemon("ldpd", config)
+		agreed(3, true)
+		n.SetPW(key(id, 3), plain)
 		converged()
 
 		t.Log("the speaker restarts")

@@ -116,6 +116,24 @@ func (p *peer) pwMapped(m ldpwire.LabelMapping, e ldpwire.FECElement) {
 	})
 }
 
+// pwMappedAgain takes FRR's answer to a Request, which has no PW id and no parameters,
+// for the mapping that we gave back. It reports whether m was such an answer.
+func (p *peer) pwMappedAgain(m ldpwire.LabelMapping) bool {
+	if m.RequestID == nil || len(m.FEC) != 1 {
+		return false
+	}
+	if e, ok := m.FEC[0].(ldpwire.PWID); !ok || e.ID != 0 || mpls.Label(m.Label) < mpls.MinLabel {
+		return false
+	}
+	for fec, pw := range p.pws {
+		if pw.requests > 0 && pw.remote.Label == mpls.Label(m.Label) {
+			p.stepPW(fec, pwMapping{remote: pw.remote, requested: true})
+			return true
+		}
+	}
+	return false
+}
+
 // whose says which end's mapping a message is about.
 type whose bool
 

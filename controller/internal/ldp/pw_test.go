@@ -106,6 +106,36 @@ func TestPeerFallsBackFromControlWord(t *testing.T) {
 	})
 }
 
+// RFC 8077, 7.3.
+func TestControlWordIsRenegotiated(t *testing.T) {
+	for _, removed := range []bool{false, true} {
+		inLab(t, func(t *testing.T, l *lab) {
+			s, k, pw := l.peer(high), key(high, 2), ethernet(2)
+			pw.ControlWord = false
+			l.SetPW(k, pw)
+			s.expect("mapping", ldptest.PWMapping(2, 400_002, false))
+			s.tell(ldptest.PWMapping(2, 77, false))
+			l.wantReason(k, Agreed)
+
+			if removed {
+				l.RemovePW(k)
+			} else {
+				l.SetPW(k, ethernet(2))
+			}
+			s.expect("withdrawal", ldpwire.LabelWithdraw{FEC: pwid(2, false), Label: label(400_002)})
+			l.SetPW(k, ethernet(2))
+			equal(t, "answer to the release", s.exchange(ldpwire.LabelRelease{FEC: pwid(2, false), Label: label(400_002)}), bodies(
+				ldpwire.LabelRelease{FEC: pwid(2, false), Label: label(77)},
+				ldpwire.LabelRequest{FEC: pwid(2, true)},
+				ldptest.PWMapping(2, 100_002, true)))
+			s.tell(ldptest.PWMapping(2, 78, true))
+			if pw := l.pw(k); pw.Reason != Agreed || !pw.ControlWord {
+				t.Errorf("state = %+v", pw)
+			}
+		})
+	}
+}
+
 func TestMismatchesAreNamedAndMended(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		s, k := l.peer(high), key(high, 1)

@@ -30,6 +30,7 @@ type pwFSM struct {
 	released    bool // the peer gave back our label unasked
 	releaseCode ldpwire.StatusCode
 	fellBack    bool // we prefer the control word, and the peer does not
+	deterred    bool // the peer may be doing without it only for our sake
 	// withdrawMethod is set by a mapping with no PW Status TLV (RFC 8077, 6.3.3).
 	withdrawMethod bool
 	settled        bool // the labels have been agreed for settleTime
@@ -97,11 +98,14 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 		s.configure(e, &out)
 	case pwRemoved:
 		s.set, s.local, s.released = false, LocalPW{}, false
+		if s.stale { // it was kept only for this PW's frames, and must not sway the next one's
+			s.hasRemote, s.stale, s.deterred = false, false, true
+		}
 	case pwSessionUp:
 		s.up = true
 	case pwSessionDown:
-		s = pwFSM{set: s.set, local: s.local, remote: s.remote, hasRemote: s.hasRemote && e.keepStale}
-		s.stale = s.hasRemote
+		stale := s.hasRemote && s.set && e.keepStale
+		s = pwFSM{set: s.set, local: s.local, remote: s.remote, hasRemote: stale, stale: stale, deterred: s.deterred && e.keepStale}
 	case pwStaleExpired:
 		s.hasRemote, s.stale = false, false
 	case pwSettled:
@@ -124,6 +128,7 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 	case pwStatus:
 		s.remote.Status = e.status
 	}
+	s.renegotiate(&out)
 	s.reconcile(requestID, &out)
 	return s, out.bodies
 }
@@ -131,20 +136,30 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 func matches(given *ldpwire.Label, l mpls.Label) bool { return given == nil || mpls.Label(*given) == l }
 
 func (s *pwFSM) configure(e pwSet, out *pwMessages) {
-	before, nowPrefers := s.advertisement(), s.set && !s.local.ControlWord && e.local.ControlWord
-	request := e.request && !s.set && !s.hasRemote
+	before, request := s.advertisement(), e.request && !s.set && !s.hasRemote
 	s.set, s.local = true, e.local
-	// RFC 8077, 7.3: the peer may have fallen back only for our sake, so have it start again.
-	if nowPrefers && s.up && s.hasRemote && !s.stale && !s.remote.ControlWord {
-		out.release(s.remote)
-		s.withdraw(nil, out)
-		s.hasRemote, request = false, true
-	}
 	if request && s.up {
 		s.request(out)
 	}
 	if s.advertisement() != before {
 		s.released = false
+	}
+}
+
+// renegotiating reports whether we now prefer the control word, and a deterred peer has to start again.
+func (s *pwFSM) renegotiating() bool {
+	return s.deterred && s.local.ControlWord && s.up && s.hasRemote && !s.stale && !s.remote.ControlWord
+}
+
+// renegotiate follows RFC 8077, 7.3. Once the peer has released our label, it has said all that rests on it.
+func (s *pwFSM) renegotiate(out *pwMessages) {
+	if !s.renegotiating() {
+		return
+	}
+	if s.withdraw(nil, out); len(s.withdrawn) == 0 {
+		out.release(s.remote)
+		s.hasRemote, s.fellBack, s.deterred = false, false, false
+		s.request(out)
 	}
 }
 
@@ -158,7 +173,8 @@ func (s *pwFSM) request(out *pwMessages) {
 func (s *pwFSM) mapping(m RemotePW, out *pwMessages) {
 	// RFC 8077, 7.2: a restarted peer begins with C=1 again, and will correct itself.
 	// Until it does, its stale label is the one that works.
-	if s.stale && s.set && m.ControlWord && !s.remote.ControlWord && !s.controlWord() {
+	if s.stale && m.ControlWord && !s.remote.ControlWord && !s.controlWord() {
+		s.deterred = true
 		return
 	}
 	// RFC 5036, A.1.2, LMp.10. With a Request under way, our Release has gone already.
@@ -181,9 +197,11 @@ func (s *pwFSM) release(e pwRelease) {
 }
 
 func (s *pwFSM) reconcile(requestID *uint32, out *pwMessages) {
-	s.fellBack = s.local.ControlWord && (s.fellBack && s.advertised || s.hasRemote && !s.remote.ControlWord)
+	// A fall-back outlasts the peer's mapping, but not ours.
+	stands := s.fellBack && s.advertised && s.advertisement() == s.sent
+	s.fellBack = s.local.ControlWord && (stands || s.hasRemote && !s.remote.ControlWord)
 	s.settled = s.settled && s.reason() == Agreed
-	want, wanted := s.advertisement(), s.set && s.up && !s.released && !s.withheld()
+	want, wanted := s.advertisement(), s.set && s.up && !s.released && !s.withheld() && !s.renegotiating()
 	if s.advertised && (!wanted || want != s.sent) {
 		var why *ldpwire.Status
 		if s.sent.controlWord && s.fellBack {
@@ -204,6 +222,7 @@ func (s *pwFSM) reconcile(requestID *uint32, out *pwMessages) {
 		out.status(s.sent, s.local.Status)
 		s.sentStatus = s.local.Status
 	}
+	s.deterred = s.deterred || s.advertised && !s.local.ControlWord
 }
 
 func (s *pwFSM) withdraw(why *ldpwire.Status, out *pwMessages) {
