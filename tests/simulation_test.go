@@ -213,7 +213,8 @@ func (s *simulation) redesign() string {
 			case kind == "FEC 129":
 				vsi.PW(peer, id).FEC129(fmt.Sprint("64496:", vlan))
 			case h == hosts[0] || other == hosts[0]:
-				vsi.Spoke(peer, id)
+				// With the mesh's id, a PE that is still the hub would double the others' new mesh PW.
+				vsi.Spoke(peer, id+simulatedCustomers)
 			}
 		}
 	}
