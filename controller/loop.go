@@ -5,13 +5,13 @@ import (
 	"errors"
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
-	"github.com/p4vpls/p4vpls/controller/internal/vpls"
 )
 
 // maxLoggedTransitions keeps a failure of thousands of PWs to one line.

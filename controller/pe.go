@@ -5,13 +5,13 @@ import (
 	"errors"
 	"math"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
-	"github.com/p4vpls/p4vpls/controller/internal/bgp"
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
 )
 

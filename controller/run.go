@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
 )

@@ -8,9 +8,9 @@ import (
 	"net/netip"
 	"os"
 
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
 	"github.com/p4vpls/p4vpls/internal/softswitch"
 	"github.com/p4vpls/p4vpls/p4src"
 )

@@ -4,7 +4,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/p4vpls/p4vpls/controller/internal/host"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 )
 
 func TestOnlyASoftwareSwitchHereHasLinuxPorts(t *testing.T) {

@@ -10,16 +10,16 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
-	"github.com/p4vpls/p4vpls/controller/internal/bgp"
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
-	"github.com/p4vpls/p4vpls/controller/internal/vpls"
 )
 
 // farewellTime lets the speakers' last messages pass through the switch.

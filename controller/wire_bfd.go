@@ -5,10 +5,10 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 )
 
 // configureBFD watches static next hops, the neighbours on LDP interfaces, and

@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 

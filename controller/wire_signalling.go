@@ -1,12 +1,12 @@
 package controller
 
 import (
-	"github.com/p4vpls/p4vpls/controller/internal/bgp"
-	"github.com/p4vpls/p4vpls/controller/internal/host"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
-	"github.com/p4vpls/p4vpls/controller/internal/vpls"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 )
 
 func (t *term) configureSpeakers() {

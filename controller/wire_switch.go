@@ -4,12 +4,12 @@ import (
 	"errors"
 	"time"
 
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
-	"github.com/p4vpls/p4vpls/controller/internal/transport"
-	"github.com/p4vpls/p4vpls/controller/internal/vpls"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
 

@@ -8,10 +8,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
-	"github.com/p4vpls/p4vpls/controller/internal/bgp"
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 

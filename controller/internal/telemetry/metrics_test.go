@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bfd"
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 

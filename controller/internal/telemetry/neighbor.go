@@ -5,9 +5,9 @@ import (
 	"context"
 	"net/netip"
 
-	"github.com/p4vpls/p4vpls/controller/internal/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/p4vpls/p4vpls/controller/internal/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
 

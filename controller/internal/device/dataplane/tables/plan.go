@@ -1,0 +1,186 @@
+package tables
+
+import (
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
+)
+
+// A switch may apply the updates of one Write in any order, so a change is
+// written in stages. An empty stage costs nothing.
+type stage int
+
+const (
+	// stop closes what could take a frame to the wrong place, and adds what
+	// nothing refers to yet.
+	stop stage = iota
+	// prepare sets how frames leave.
+	prepare
+	// connect lets frames reach the bridge ports that were prepared.
+	connect
+	// admit adds AC matches, the most specific first, so that a wider one never
+	// takes their frames for a moment. Dismiss removes them in the reverse order.
+	admit
+	dismiss = admit + layout.PriorityTwoTags
+	// activate lets frames into a VSI, once all their ways out are there.
+	activate = dismiss + layout.PriorityTwoTags
+	// release removes what nothing refers to any longer, and then next hops.
+	release        = activate + 1
+	releaseNextHop = release + 1
+	numStages      = releaseNextHop + 1
+)
+
+// A step gives a cell a value, which may be one on the way to the wanted one.
+type step struct {
+	key  entry.Key
+	cell *cell
+	to   entry.Value
+}
+
+type plan [numStages][]step
+
+func (s *Store) plan() *plan {
+	p := new(plan)
+	for k, c := range s.dirty {
+		if interim := s.interim(k, c); interim != c.have {
+			p[stop] = append(p[stop], step{k, c, interim})
+			if interim == c.want {
+				continue
+			}
+		}
+		at := s.stageOf(k, c)
+		p[at] = append(p[at], step{k, c, c.want})
+	}
+	return p
+}
+
+func (s *Store) stageOf(k entry.Key, c *cell) stage {
+	if c.want == entry.Absent {
+		return removalStage(k)
+	}
+	switch k.Table {
+	case entry.NextHop, entry.Tunnel:
+		if c.have == entry.Absent {
+			return stop
+		}
+	case entry.Unicast:
+		if c.have == entry.Absent || s.rewired(k.Field(1)) {
+			return connect
+		}
+	case entry.FloodGroup:
+		if s.shrinksLate(c) {
+			return release
+		}
+		return connect
+	case entry.CorePort:
+		return connect
+	case entry.AC:
+		return admit + layout.PriorityTwoTags - rank(k)
+	case entry.Circuit:
+		return activate
+	}
+	return prepare
+}
+
+func removalStage(k entry.Key) stage {
+	switch k.Table {
+	case entry.Circuit, entry.CorePort, entry.Unicast, entry.FloodGroup:
+		return stop
+	case entry.AC:
+		return dismiss + rank(k) - layout.PriorityDefault
+	case entry.PW:
+		return dismiss
+	case entry.NextHop, entry.Tunnel:
+		return releaseNextHop
+	default:
+		return release
+	}
+}
+
+func rank(k entry.Key) stage {
+	return stage(min(max(k.Priority, layout.PriorityDefault), layout.PriorityTwoTags))
+}
+
+// interim returns the value that a cell must have while egress entries change.
+func (s *Store) interim(k entry.Key, c *cell) entry.Value {
+	if c.have == entry.Absent || c.want == entry.Absent {
+		return c.have
+	}
+	switch k.Table {
+	case entry.Circuit:
+		if from, to := layout.Member(c.have), layout.Member(c.want); from.VSI != to.VSI || from.Port != to.Port {
+			return entry.Absent
+		}
+	case entry.Unicast:
+		if s.rewired(k.Field(1)) {
+			return entry.Absent
+		}
+	case entry.FloodGroup:
+		return s.interimGroup(c)
+	}
+	return c.have
+}
+
+func (s *Store) egress(bridgePort uint64) cell {
+	if c := s.cells[entry.Egress][entry.Egress.Key(bridgePort)]; c != nil {
+		return *c
+	}
+	return cell{}
+}
+
+// rewired reports whether a bridge port's old physical port must not meet its new
+// encapsulation, or the reverse. Between PWs they may: egress drops such a frame.
+func (s *Store) rewired(bridgePort uint64) bool {
+	e := s.egress(bridgePort)
+	return e.have != e.want && (!layout.IsPW(e.have) || !layout.IsPW(e.want))
+}
+
+// interimGroup drops the replicas that a new egress entry would make wrong, and
+// adds those that are right already, so that a PW floods on both its old and its
+// new port while its tunnel moves.
+func (s *Store) interimGroup(c *cell) entry.Value {
+	have, want := newMembers(c.have), newMembers(c.want)
+	var replicas []entry.Replica
+	for r := range have.replicas {
+		port := uint64(r.BridgePort)
+		e := s.egress(port)
+		if want.replicas[r] || e.have == e.want && e.have != entry.Absent || want.ports[r.BridgePort] && !s.rewired(port) {
+			replicas = append(replicas, r)
+		}
+	}
+	for r := range want.replicas {
+		port := uint64(r.BridgePort)
+		e := s.egress(port)
+		if have.ports[r.BridgePort] && layout.IsPW(e.have) && !s.rewired(port) || !have.ports[r.BridgePort] && e.have == e.want {
+			replicas = append(replicas, r)
+		}
+	}
+	return entry.Group(replicas)
+}
+
+// shrinksLate reports whether a group loses a replica that frames need until the
+// tunnels and circuits have changed.
+func (s *Store) shrinksLate(c *cell) bool {
+	if c.have == entry.Absent {
+		return false
+	}
+	want := newMembers(c.want)
+	for _, r := range s.interimGroup(c).Replicas() {
+		if !want.replicas[r] {
+			return true
+		}
+	}
+	return false
+}
+
+type members struct {
+	replicas map[entry.Replica]bool
+	ports    map[uint16]bool
+}
+
+func newMembers(group entry.Value) members {
+	m := members{map[entry.Replica]bool{}, map[uint16]bool{}}
+	for _, r := range group.Replicas() {
+		m.replicas[r], m.ports[r.BridgePort] = true, true
+	}
+	return m
+}
