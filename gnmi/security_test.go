@@ -17,7 +17,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/gnmi/internal/auth"
-	"github.com/p4vpls/p4vpls/internal/certtest"
+	"github.com/p4vpls/p4vpls/internal/testutils/certtest"
 )
 
 // fullSecurity has every file, with the users alice (password), bob (password,

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/frrtest"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // frrPWs are the services that a PE shares with FRR. The PW id of each is one more than its index.

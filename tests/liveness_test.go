@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p4vpls/p4vpls/internal/frrtest"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 	"github.com/p4vpls/p4vpls/internal/peclient"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // A second of silence is a failure: less would be a false alarm on a busy machine.

@@ -12,8 +12,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // labelIP has a router send all its IP to its neighbour under a label, which Linux alone may be

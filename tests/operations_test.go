@@ -15,10 +15,10 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/certtest"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/peclient"
+	"github.com/p4vpls/p4vpls/internal/testutils/certtest"
 )
 
 func TestCommandLineRunsAService(t *testing.T) {

@@ -24,8 +24,8 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/peclient"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"net"
 	"testing"
 
-	"github.com/p4vpls/p4vpls/internal/faultproxy"
 	"github.com/p4vpls/p4vpls/internal/lab"
-	"github.com/p4vpls/p4vpls/internal/stratumproxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/faultproxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/stratumproxy"
 )
 
 // stratumAddress is where serveStratum listens, in its PE's node.

@@ -10,10 +10,10 @@ import (
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/faultproxy"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/faultproxy"
 )
 
 // Customers come and go on one VLAN, while the frames and digests of all the

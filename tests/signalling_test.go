@@ -13,8 +13,8 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/oc"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // greet has a router send targeted hellos to a PE.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/p4vpls/p4vpls/internal/faultproxy"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/faultproxy"
 )
 
 func awaitRole(l *lab.Lab, pe *lab.PE, primary bool) {

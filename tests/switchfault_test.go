@@ -13,9 +13,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/faultproxy"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
+	"github.com/p4vpls/p4vpls/internal/testutils/faultproxy"
 )
 
 func awaitDump(l *lab.Lab, sw p4v1.P4RuntimeClient, want []string) {

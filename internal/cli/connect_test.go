@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/p4vpls/p4vpls/gnmi"
-	"github.com/p4vpls/p4vpls/internal/certtest"
+	"github.com/p4vpls/p4vpls/internal/testutils/certtest"
 )
 
 // selfSigned returns a certificate for loopback that is its own CA, for either end.

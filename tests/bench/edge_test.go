@@ -17,8 +17,8 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // A size is how much a PE is given. The PWs are dealt to the services in turn, and

@@ -8,9 +8,9 @@ import (
 
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/p4vpls/p4vpls/internal/frrtest"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/oc"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // eagerHelloInterval keeps both contenders from waiting for the peer.

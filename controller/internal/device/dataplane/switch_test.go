@@ -22,7 +22,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet/vnettest"
 	"github.com/p4vpls/p4vpls/internal/softswitch"
-	"github.com/p4vpls/p4vpls/internal/stratumproxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/stratumproxy"
 )
 
 func TestMain(m *testing.M) {

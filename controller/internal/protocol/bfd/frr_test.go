@@ -15,7 +15,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/p4vpls/p4vpls/internal/frrtest"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // namespace is a thread in a network namespace of its own, which ends with it.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // BenchmarkAdvertise times a new speaker's way to 16,000 mappings read by a peer, in memory.

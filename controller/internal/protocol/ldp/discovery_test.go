@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 var onLink = []Interface{{Name: "eth0"}}

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // FRR handles nothing that came behind a refused message until it has more to read.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/frrtest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // PW 1 agrees; on 2 FRR has no control word, and on 3 we have none; on 4 the MTUs differ.

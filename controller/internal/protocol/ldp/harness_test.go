@@ -16,8 +16,8 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // The speaker under test is active toward low, and passive toward high.

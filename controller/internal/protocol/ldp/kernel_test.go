@@ -10,7 +10,7 @@ import (
 	"golang.org/x/net/ipv4"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 func isolatedInBothRoles(t *testing.T, f func(*testing.T, netip.Addr)) {

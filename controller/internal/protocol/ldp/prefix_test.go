@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 func TestPrefixesAndAddressesSent(t *testing.T) {

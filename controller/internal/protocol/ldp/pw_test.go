@@ -8,7 +8,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 func TestPWComesUpAndGoes(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // helped returns a peer that asked for 30 s to reconnect, and has mapped PW 1 and a prefix.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
-	"github.com/p4vpls/p4vpls/internal/ldptest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 func inBothRoles(t *testing.T, f func(*testing.T, *lab, netip.Addr)) {

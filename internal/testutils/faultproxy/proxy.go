@@ -14,7 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/protoadapt"
 
-	"github.com/p4vpls/p4vpls/internal/p4proxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
 
 // Faults says what goes wrong. The zero value is nothing. Its functions may be

@@ -20,7 +20,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/p4vpls/p4vpls/internal/p4proxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
 
 // Proxy stands before one switch.
