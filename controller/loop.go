@@ -123,7 +123,7 @@ func (t *term) turn() {
 	for _, peer := range t.transport.Resolve() {
 		t.engine.TunnelChanged(peer)
 	}
-	out := t.engine.Flush()
+	out := t.engine.Decide()
 	paths := t.transport.Drain()
 	records := t.ledger.Commit(out.Delta.Seq)
 	if t.phase >= programming {

@@ -168,7 +168,7 @@ func (t *term) retract(ctx context.Context) {
 	t.telemetry.RetainBFD(nil)
 
 	t.engine.Apply(t.config.removal())
-	update := t.engine.Flush().Status
+	update := t.engine.Decide().Status
 	update.Tunnels, update.Interfaces = t.transport.Drain().Tunnels, removed(t.interfaces)
 	t.telemetry.Publish(update)
 }

@@ -1,6 +1,6 @@
 // Package vpls decides what each service does: which endpoint serves each bridge
 // port, what the switch should hold, and what peers are told. It does no I/O, and
-// one goroutine owns an Engine: it reports what happened, then acts on Flush.
+// one goroutine owns an Engine: it reports what happened, then acts on Decide.
 package vpls
 
 import (
@@ -123,7 +123,7 @@ func (e *Engine) TunnelChanged(peer netip.Addr) {
 	}
 }
 
-// Deadline returns when Flush must be called though nothing happens, or the zero Time.
+// Deadline returns when Decide must be called though nothing happens, or the zero Time.
 func (e *Engine) Deadline() time.Time {
 	deadline := e.macs.Deadline()
 	for _, at := range e.timers {
@@ -134,8 +134,8 @@ func (e *Engine) Deadline() time.Time {
 	return deadline
 }
 
-// Flush decides anew for every service that was touched, and returns what to do.
-func (e *Engine) Flush() Output {
+// Decide decides anew for every service that was touched, and returns what to do.
+func (e *Engine) Decide() Output {
 	e.now = time.Now()
 	e.macs.Tick(e.now)
 	for s, at := range e.timers {

@@ -67,7 +67,7 @@ func merge[K comparable, V any](into, from map[K]*V) {
 
 // flush carries out one Output, which the switch has yet to acknowledge.
 func (p *pe) flush() Output {
-	out := p.Flush()
+	out := p.Decide()
 	for _, r := range p.ledger.Commit(out.Delta.Seq) {
 		if p.records[[2]string{r.Pool, r.Key}] = r; r.Size == 0 {
 			delete(p.records, [2]string{r.Pool, r.Key})
