@@ -10,8 +10,10 @@ import (
 )
 
 type portSet struct {
-	mu      sync.Mutex // also held to change Switch.links
-	byID    map[uint32]*port
+	mu   sync.Mutex // also held to change Switch.links
+	byID map[uint32]*port
+	// gone has the drops of the ports that were detached.
+	gone    struct{ receive, send uint64 }
 	watcher *link.Watcher // nil until the first port
 }
 
@@ -60,6 +62,7 @@ func (s *Switch) AttachPort(id uint32, ifname string) error {
 	if err := s.connect(id, p); err != nil {
 		return fmt.Errorf("port %d: %w", id, err)
 	}
+	s.ports.forget(id)
 	s.ports.byID[id] = p
 	return nil
 }
@@ -69,8 +72,16 @@ func (s *Switch) DetachPort(id uint32) {
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
 	if s.ports.byID[id] != nil {
-		delete(s.ports.byID, id)
 		s.setLink(id, nil)
+		s.ports.forget(id)
+	}
+}
+
+func (ps *portSet) forget(id uint32) {
+	if p := ps.byID[id]; p != nil {
+		ps.gone.receive += p.counters.ReceiveDrops.Load()
+		ps.gone.send += p.counters.SendDrops.Load()
+		delete(ps.byID, id)
 	}
 }
 
@@ -84,6 +95,11 @@ func (s *Switch) connect(id uint32, p *port) error {
 	if l != nil {
 		s.opts.Logger.Debug("port opened", "port", id, "interface", p.name)
 		s.wg.Go(func() { l.Receive(&worker{sw: s, port: id}) })
+		s.wg.Go(func() {
+			if err := l.ReceiveControl(&worker{sw: s, port: id}); err != nil {
+				s.opts.Logger.Warn("control traffic has no priority", "port", id, "error", err)
+			}
+		})
 	}
 	return nil
 }

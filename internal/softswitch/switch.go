@@ -112,7 +112,10 @@ func (s *Switch) isClosed() bool {
 // Stats counts what the switch has carried, and what it has had to drop.
 type Stats struct {
 	Ports []PortStats // by id
-	// Unrouted counts frames that met no pipeline, or whose egress port had no interface.
+	// ReceiveDrops and SendDrops are the sums over every port there has been.
+	ReceiveDrops, SendDrops uint64
+	// Unrouted counts frames that met no pipeline, or whose egress port had no
+	// interface, or whose multicast group had no member.
 	Unrouted uint64
 	// Messages that met a full queue or no primary controller.
 	PacketInDrops, DigestDrops, IdleNoticeDrops uint64
@@ -145,6 +148,7 @@ func (s *Switch) Stats() Stats {
 	}
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
+	stats.ReceiveDrops, stats.SendDrops = s.ports.gone.receive, s.ports.gone.send
 	for id, p := range s.ports.byID {
 		l, c := s.links[id].Load(), &p.counters
 		if l != nil {
@@ -155,6 +159,8 @@ func (s *Switch) Stats() Stats {
 			Received: c.Received.Load(), Sent: c.Sent.Load(),
 			ReceiveDrops: c.ReceiveDrops.Load(), SendDrops: c.SendDrops.Load(),
 		})
+		stats.ReceiveDrops += c.ReceiveDrops.Load()
+		stats.SendDrops += c.SendDrops.Load()
 	}
 	slices.SortFunc(stats.Ports, func(a, b PortStats) int { return cmp.Compare(a.ID, b.ID) })
 	return stats

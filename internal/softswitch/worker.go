@@ -30,7 +30,7 @@ func (w *worker) Begin() {
 
 func (w *worker) Frame(b []byte) {
 	if w.machine == nil {
-		w.sw.refused.unrouted.Add(1)
+		w.Unrouted()
 		return
 	}
 	w.machine.Process(w.port, b, w.now)
@@ -46,16 +46,21 @@ func (w *worker) Output(port uint32, head, payload []byte) {
 	}
 	if int(port) < len(s.links) {
 		if l := s.links[port].Load(); l != nil {
+			if w.port == s.opts.CPUPort {
+				l = l.Control()
+			}
 			w.batch.Add(l, head, payload)
 			return
 		}
 	}
 	if s.opts.Output == nil {
-		s.refused.unrouted.Add(1)
+		w.Unrouted()
 		return
 	}
 	s.opts.Output(port, slices.Concat(head, payload))
 }
+
+func (w *worker) Unrouted() { w.sw.refused.unrouted.Add(1) }
 
 func (w *worker) Digest(d *engine.Digest, sample engine.Key) {
 	for _, bound := range w.pipeline.digests {

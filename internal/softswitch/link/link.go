@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
@@ -39,19 +40,26 @@ type Link struct {
 	// otherwise be woken as each one is freed.
 	mu sync.RWMutex
 	tx int // -1 once closed
+
+	control atomic.Pointer[Link]
+	// split says once whether control traffic is to have its own sockets.
+	split   chan bool
+	decided sync.Once
 }
 
 // Open puts an interface in promiscuous mode and starts queueing its frames.
 // The caller must run Receive, which releases the ring.
-func Open(name string, counters *Counters) (*Link, error) {
+func Open(name string, counters *Counters) (*Link, error) { return open(name, counters, nil) }
+
+func open(name string, counters *Counters, filter []bpf.Instruction) (*Link, error) {
 	tx, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if errors.Is(err, unix.EPERM) {
 		return nil, fmt.Errorf("open %s: %w (packet sockets need CAP_NET_RAW)", name, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("open %s: %w", name, err)
 	}
-	l := &Link{name: name, counters: counters, tx: tx}
-	if err := l.open(); err != nil {
+	l := &Link{name: name, counters: counters, tx: tx, split: make(chan bool, 1)}
+	if err := l.open(filter); err != nil {
 		unix.Close(tx)
 		if errors.Is(err, unix.ENODEV) {
 			err = ErrMissing
@@ -61,7 +69,7 @@ func Open(name string, counters *Counters) (*Link, error) {
 	return l, nil
 }
 
-func (l *Link) open() error {
+func (l *Link) open(filter []bpf.Instruction) error {
 	index, err := l.inspect()
 	if err != nil {
 		return err
@@ -78,7 +86,7 @@ func (l *Link) open() error {
 	if err != nil {
 		return err
 	}
-	if l.ring, err = openRing(rx, index); err != nil {
+	if l.ring, err = openRing(rx, index, filter); err != nil {
 		unix.Close(rx)
 		return err
 	}
@@ -111,6 +119,9 @@ func (l *Link) inspect() (int, error) {
 // Refresh takes in changes to the interface. It returns false if the name no
 // longer means the interface that was opened.
 func (l *Link) Refresh() bool {
+	if c := l.control.Load(); c != nil && !c.Refresh() {
+		return false
+	}
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	index, err := l.inspect()
@@ -124,13 +135,24 @@ func (l *Link) Refresh() bool {
 	return ok && bound.Ifindex == index
 }
 
+func (l *Link) closed() bool {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.tx < 0
+}
+
 // Close makes Receive return, and drops what is sent afterwards.
 func (l *Link) Close() {
+	l.decided.Do(func() { l.split <- false })
+	l.UpdateCounters()
 	l.rx.Close()
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	if l.tx >= 0 {
 		unix.Close(l.tx)
 		l.tx = -1
+	}
+	l.mu.Unlock()
+	if c := l.control.Load(); c != nil {
+		c.Close()
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
@@ -24,7 +25,7 @@ const (
 	tagSize  = 4
 )
 
-func openRing(fd, index int) ([]byte, error) {
+func openRing(fd, index int, filter []bpf.Instruction) ([]byte, error) {
 	for _, opt := range []struct {
 		name      string
 		id, value int
@@ -37,6 +38,9 @@ func openRing(fd, index int) ([]byte, error) {
 		if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, opt.id, opt.value); err != nil {
 			return nil, fmt.Errorf("%s: %w", opt.name, err)
 		}
+	}
+	if err := attach(fd, filter); err != nil {
+		return nil, fmt.Errorf("socket filter: %w", err)
 	}
 	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
 	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP,
@@ -141,6 +145,9 @@ func (l *Link) collectDrops(fd int) {
 
 // UpdateCounters adds the frames that the kernel has dropped to the counters.
 func (l *Link) UpdateCounters() {
+	if c := l.control.Load(); c != nil {
+		c.UpdateCounters()
+	}
 	if conn, err := l.rx.SyscallConn(); err == nil {
 		_ = conn.Control(func(fd uintptr) { l.collectDrops(int(fd)) }) // fails only when closed
 	}
