@@ -36,7 +36,7 @@ func Main(args []string) int {
 }
 
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	root := newRoot()
+	root := Root()
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -65,7 +65,8 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	return exitFailure
 }
 
-func newRoot() *cobra.Command {
+// Root returns the tree of commands, from which the man pages are made too.
+func Root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "p4vpls",
 		Short: "A VPLS provider edge in Go and P4",
