@@ -16,9 +16,6 @@ const (
 	starvedRetry = time.Second
 )
 
-// SetCapacity sets how many MACs the switch holds.
-func (t *Table) SetCapacity(capacity int) { t.capacity = capacity }
-
 func reached(limit intent.MACLimit, entries int) bool {
 	return limit.Max != 0 && entries >= int(limit.Max)
 }
