@@ -9,6 +9,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -138,7 +139,7 @@ func (t *Table) RemoveVSI(id fib.VSIID) {
 	delete(t.vsis, id)
 	delete(t.starved, v)
 	delete(t.touched, v)
-	t.report(v.name, nil)
+	lazymap.Put(&t.out.FDBs, v.name, nil)
 }
 
 // SetForwarding says whether a port forwards. One that stops loses its MACs,
@@ -203,7 +204,7 @@ func (t *Table) Drain() Changes {
 			}
 		}
 		slices.Sort(s.PointsAtLimit)
-		t.report(v.name, &s)
+		lazymap.Put(&t.out.FDBs, v.name, &s)
 	}
 	if len(t.touched) > 0 {
 		t.touched = map[*vsi]struct{}{}
@@ -213,19 +214,7 @@ func (t *Table) Drain() Changes {
 	return out
 }
 
-func (t *Table) report(service string, s *status.FDB) {
-	if t.out.FDBs == nil {
-		t.out.FDBs = map[string]*status.FDB{}
-	}
-	t.out.FDBs[service] = s
-}
-
-func (t *Table) policyChanged(v *vsi) {
-	if t.out.Policy == nil {
-		t.out.Policy = map[string]struct{}{}
-	}
-	t.out.Policy[v.name] = struct{}{}
-}
+func (t *Table) policyChanged(v *vsi) { lazymap.Put(&t.out.Policy, v.name, struct{}{}) }
 
 // expect makes room for so many changes to MACs.
 func (t *Table) expect(n int) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -58,7 +59,7 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 	}
 	if (advertise == nil) != (f.advertised == nil) || advertise != nil && *advertise != *f.advertised {
 		f.advertised = advertise
-		put(&t.out.Bindings, prefix, advertise)
+		lazymap.Put(&t.out.Bindings, prefix, advertise)
 	}
 
 	if f.in != 0 && !routed {
@@ -133,7 +134,7 @@ func (t *Table) setLSP(in mpls.Label, l *lsp, hop Hop, want *fib.LSP) {
 	l.hop = hop
 	if (want == nil) != (l.written == nil) || want != nil && *want != *l.written {
 		l.written = want
-		put(&t.out.LSPs, in, want)
+		lazymap.Put(&t.out.LSPs, in, want)
 	}
 }
 

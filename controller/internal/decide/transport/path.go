@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -119,5 +120,5 @@ func (t *Table) write(n *nextHop, p path) {
 		return
 	}
 	n.written = want
-	put(&t.out.NextHops, n.id, want)
+	lazymap.Put(&t.out.NextHops, n.id, want)
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -112,7 +113,7 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 		t.nextHopIDs.Avoid(id)
 	}
 	// Always taken, whichever null we advertise: a neighbour may be slow to follow a change.
-	put(&t.out.LSPs, mpls.ExplicitNull, &fib.LSP{})
+	lazymap.Put(&t.out.LSPs, mpls.ExplicitNull, &fib.LSP{})
 	return t
 }
 
@@ -123,12 +124,12 @@ func (t *Table) SetPorts(ports map[fib.PortID]Port) {
 	}
 	for id := range t.ports {
 		if _, kept := ports[id]; !kept {
-			put(&t.out.CorePorts, id, nil)
+			lazymap.Put(&t.out.CorePorts, id, nil)
 		}
 	}
 	for id, p := range ports {
 		if old, ok := t.ports[id]; !ok || old.MAC != p.MAC {
-			put(&t.out.CorePorts, id, &fib.CorePort{MAC: p.MAC})
+			lazymap.Put(&t.out.CorePorts, id, &fib.CorePort{MAC: p.MAC})
 		}
 	}
 	t.ports, t.dirtyAll = ports, true
@@ -315,22 +316,15 @@ func (t *Table) rewatch() {
 	}
 	for hop := range t.watched {
 		if !wanted[hop] {
-			put(&t.out.Watch, hop, false)
+			lazymap.Put(&t.out.Watch, hop, false)
 		}
 	}
 	for hop := range wanted {
 		if !t.watched[hop] {
-			put(&t.out.Watch, hop, true)
+			lazymap.Put(&t.out.Watch, hop, true)
 		}
 	}
 	t.watched = wanted
 }
 
 func hostPrefix(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
-
-func put[K comparable, V any](m *map[K]V, key K, value V) {
-	if *m == nil {
-		*m = map[K]V{}
-	}
-	(*m)[key] = value
-}

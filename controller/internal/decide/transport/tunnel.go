@@ -7,6 +7,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -42,7 +43,7 @@ func (t *Table) Close(peer netip.Addr) {
 	t.write(&t.tunnels[peer].entry, path{reason: status.NoRoute})
 	t.nextHopIDs.Release(tunnelKey(peer))
 	delete(t.tunnels, peer)
-	put(&t.out.Tunnels, peer, nil)
+	lazymap.Put(&t.out.Tunnels, peer, nil)
 }
 
 // Tunnel returns the tunnel to a peer that is open.
@@ -69,7 +70,7 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	s := status.Tunnel{Reason: p.reason, Interface: t.ports[p.hop.Port].Name, NextHop: p.hop.Addr, Label: p.label, Static: static}
 	if s != tun.reported {
 		tun.reported = s
-		put(&t.out.Tunnels, peer, &s)
+		lazymap.Put(&t.out.Tunnels, peer, &s)
 	}
 
 	old := tun.Tunnel

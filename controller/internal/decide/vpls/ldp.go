@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
@@ -139,7 +140,7 @@ func (e *Engine) signal(s *service) {
 			}
 			if local != w.told {
 				w.told = local
-				put(&e.out.SetPWs, ldpKey(c), local)
+				lazymap.Put(&e.out.SetPWs, ldpKey(c), local)
 			}
 		}
 	}
