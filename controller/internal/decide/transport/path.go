@@ -122,3 +122,16 @@ func (t *Table) write(n *nextHop, p path) {
 	n.written = want
 	lazymap.Put(&t.out.NextHops, n.id, want)
 }
+
+// room returns how many bytes may follow p's label in a frame, or 0 if that is unknown.
+func (t *Table) room(p path) int {
+	const ethernetHeader, labelEntry = 14, 4
+	if p.reason != "" {
+		return 0
+	}
+	room := t.ports[p.hop.Port].MTU - ethernetHeader
+	if p.label != mpls.ImplicitNull {
+		room -= labelEntry
+	}
+	return max(room, 0)
+}

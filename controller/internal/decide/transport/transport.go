@@ -36,6 +36,7 @@ type Port struct {
 	Name string
 	MAC  ether.MAC
 	Up   bool
+	MTU  int // with the Ethernet header; 0 when unknown
 }
 
 // Table is the PE's view of the MPLS network.

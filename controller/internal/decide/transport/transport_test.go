@@ -25,7 +25,7 @@ var (
 
 func newTable() *Table {
 	t := New(ledger.New(nil), fib.Adoption{})
-	t.SetPorts(map[fib.PortID]Port{1: {"core0", ether.MAC{2, 1}, true}, 2: {"core1", ether.MAC{2, 2}, true}})
+	t.SetPorts(map[fib.PortID]Port{1: {"core0", ether.MAC{2, 1}, true, 1514}, 2: {"core1", ether.MAC{2, 2}, true, 1514}})
 	for lsr, hop := range map[netip.Addr]Hop{lsr1: hop1, lsr2: hop2} {
 		t.SetRoute(netip.PrefixFrom(hop.Addr, 24).Masked(), []Hop{{Port: hop.Port}})
 		t.SetNeighbor(hop, ether.MAC{4, byte(hop.Port)})
@@ -189,4 +189,20 @@ func TestStaticLSPs(t *testing.T) {
 	if diff := cmp.Diff(map[mpls.Label]*fib.LSP{20: nil, 30: nil}, table.Drain().LSPs); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func TestRoomFollowsThePortAndTheLabel(t *testing.T) {
+	table := newTable()
+	want := func(when string, room int) {
+		t.Helper()
+		if changed := table.Resolve(); len(changed) != 1 || table.Tunnel(peer).Room != room {
+			t.Errorf("%s: changed %v, room %d; want %d", when, changed, table.Tunnel(peer).Room, room)
+		}
+	}
+	table.SetPorts(map[fib.PortID]Port{1: {Up: true, MTU: 9014}})
+	want("under a label", 8996)
+	table.Bind(lsr1, peerPrefix, mpls.ImplicitNull)
+	want("with no label", 9000)
+	table.SetRoute(peerPrefix, nil)
+	want("with no route", 0)
 }

@@ -20,6 +20,8 @@ type Tunnel struct {
 	Reason     status.Reason // empty when it is resolved
 	NextHop    fib.NextHopID
 	FloodPorts []fib.PortID
+	// Room is how many bytes a frame may have after its transport label; 0 when unknown.
+	Room int
 }
 
 type tunnel struct {
@@ -74,11 +76,11 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	}
 
 	old := tun.Tunnel
-	tun.Tunnel = Tunnel{Reason: p.reason, NextHop: tun.entry.id, FloodPorts: []fib.PortID{p.hop.Port}}
+	tun.Tunnel = Tunnel{Reason: p.reason, NextHop: tun.entry.id, FloodPorts: []fib.PortID{p.hop.Port}, Room: t.room(p)}
 	if len(t.ports) <= maxFloodPorts {
 		tun.FloodPorts = slices.Sorted(maps.Keys(t.ports))
 	}
-	return old.Reason != tun.Reason || !slices.Equal(old.FloodPorts, tun.FloodPorts)
+	return old.Reason != tun.Reason || old.Room != tun.Room || !slices.Equal(old.FloodPorts, tun.FloodPorts)
 }
 
 // tunnelPath prefers a static LSP that works, then a signalled one.
