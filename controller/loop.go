@@ -10,12 +10,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
-	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
 )
-
-// maxLoggedTransitions keeps a failure of thousands of PWs to one line.
-const maxLoggedTransitions = 64
 
 // loop takes one event at a time to the decision makers, and hands out what they
 // decide. Nothing that it calls waits for I/O.
@@ -133,39 +129,10 @@ func (t *term) turn() {
 		t.watch(paths.Watch)
 		t.refusedFECs.Add(uint64(paths.Refused))
 		t.logTransitions(out.Transitions)
+		t.logMACLimits(out.Status)
 	}
 	out.Status.Tunnels = paths.Tunnels
 	if s := out.Status; len(s.Subinterfaces)+len(s.Services)+len(s.Tunnels)+len(s.FDBs)+len(s.MACs) > 0 {
 		t.telemetry.Publish(s)
-	}
-}
-
-func (t *term) logTransitions(transitions []vpls.Transition) {
-	if len(transitions) > maxLoggedTransitions {
-		counts := map[status.Reason]int{}
-		for _, tr := range transitions {
-			counts[tr.Reason]++
-		}
-		for reason, n := range counts {
-			if reason == "" {
-				t.log.Info("endpoints up", "count", n)
-			} else if reason != status.Programming {
-				t.log.Info("endpoints down", "count", n, "reason", reason)
-			}
-		}
-		return
-	}
-	for _, tr := range transitions {
-		log := t.log.With("service", tr.Service, "point", tr.Point, "endpoint", tr.ID)
-		switch {
-		case tr.Reason == "":
-			log.Info("endpoint up")
-		case tr.Reason == status.Programming:
-		case tr.Was == status.Programming && tr.Reason == status.NoSession: // LDP has yet to answer
-		case tr.Was == "" && tr.Reason != status.Standby && tr.Reason != status.AdminDown:
-			log.Warn("endpoint down", "reason", tr.Reason, "detail", tr.Detail)
-		default:
-			log.Info("endpoint down", "reason", tr.Reason, "detail", tr.Detail)
-		}
 	}
 }

@@ -32,11 +32,12 @@ const (
 type management struct {
 	telemetry *telemetry.Telemetry
 
-	backend backend
-	server  *gnmi.Server
-	metrics net.Listener // nil when off
-	config  atomic.Pointer[gnmi.Node]
-	group   *errgroup.Group
+	backend  backend
+	server   *gnmi.Server
+	metrics  net.Listener // nil when off
+	config   atomic.Pointer[gnmi.Node]
+	reviewer reviewer
+	group    *errgroup.Group
 }
 
 // startManagement loads the configuration and serves until ctx ends. If it
@@ -46,7 +47,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 	if err != nil {
 		return nil, err
 	}
-	m := &management{backend: b}
+	m := &management{backend: b, reviewer: reviewer{config: newConfig()}}
 	// This comes before the store, so that a taken port leaves nothing behind.
 	if opts.MetricsAddress != "" {
 		if m.metrics, err = net.Listen("tcp", opts.MetricsAddress); err != nil {
@@ -76,6 +77,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 		return nil, err
 	}
 	m.telemetry = telemetry.New(m.server, b, telemetry.Options{Target: opts.Target, Version: opts.Version, Logger: opts.Logger})
+	m.server.Provide(serviceList+"/state/warnings", m.reviewer.read)
 	m.server.Handle(peschema.ClearServiceMACs, m.clearMACs)
 	m.server.Handle(peschema.ClearPointMACs, m.clearMACs)
 
@@ -98,6 +100,7 @@ func (m *management) wait() error { return m.group.Wait() }
 func (m *management) checker(schema *gnmi.Schema) gnmi.Check {
 	translator := intent.NewTranslator(schema, m.backend.Limits(), func(change intent.Change) {
 		m.telemetry.Configure(change, m.config.Load())
+		m.reviewer.apply(change)
 		m.backend.Apply(change)
 	})
 	return func(old, next *gnmi.Node) (func(), []gnmi.Fault) {

@@ -57,7 +57,14 @@ func (p *pe) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[fib.
 }
 
 func (p *pe) DropCounters(ctx context.Context) (map[string]fib.Count, error) {
-	return p.term.Load().driver.DropCounters(ctx)
+	drops, err := p.term.Load().driver.DropCounters(ctx)
+	if sw := p.target.embedded; sw != nil && err == nil {
+		s := sw.Stats()
+		drops["receive-overrun"] = fib.Count{Packets: s.ReceiveDrops}
+		drops["send-failed"] = fib.Count{Packets: s.SendDrops}
+		drops["no-egress-port"] = fib.Count{Packets: s.Unrouted}
+	}
+	return drops, err
 }
 
 func (p *pe) LDPNeighbors(ctx context.Context) []ldp.Neighbor {

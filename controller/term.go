@@ -78,6 +78,8 @@ type term struct {
 	loopbacks  map[netip.Addr]string // their faults
 	serviceMTU uint16
 	bfdFailed  map[bfd.Key]bool
+	// limitLogged is when each service's MAC limit was last in the log.
+	limitLogged map[string]time.Time
 }
 
 func newTerm(p *pe) (*term, error) {
@@ -85,7 +87,7 @@ func newTerm(p *pe) (*term, error) {
 	t := &term{
 		pe: p, log: log, ldp: ldp.New(log), bgp: bgp.New(log), bfd: bfd.New(log),
 		links: map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
-		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{},
+		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
 	opts := p.target.driver
 	opts.PacketIn = func(port fib.PortID, frame []byte) { t.host.Inject(port, frame) }

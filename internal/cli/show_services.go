@@ -82,6 +82,9 @@ func serviceTrouble(service peclient.Service) string {
 			down = append(down, p.ID+": "+strings.Join(slices.Compact(reasons), " and "))
 		}
 	}
+	if len(service.Warnings) > 0 {
+		notes = append(notes, service.Warnings[0])
+	}
 	switch {
 	case !service.Up() && (service.Reason != "TOO_FEW_PORTS" || len(down) == 0):
 		notes = append(notes, why(service.Health))
@@ -129,14 +132,14 @@ func (s *show) pseudowires() *cobra.Command {
 		pws, err := pe.Pseudowires(ctx, service)
 		pws = slices.DeleteFunc(pws, func(p peclient.Pseudowire) bool { return peer.IsValid() && p.PW.Peer != peer })
 		pws, empty := applyDown(s, pws, "pseudowires")
-		t := newTable(empty, "SERVICE", "PEER", "ID", "KIND", "STATE", "FOR", "IN LABEL", "OUT LABEL", "CW", "REASON")
+		t := newTable(empty, "SERVICE", "PEER", "ID", "KIND", "STATE", "FOR", "IN LABEL", "OUT LABEL", "CW", "USABLE MTU", "REASON")
 		for _, p := range pws {
 			reason := why(p.Health)
 			if reason == "" && p.PW.Stale {
 				reason = "the peer is restarting"
 			}
 			t.add(p.Service, orNone(p.PW.Peer), pwID(p.PW), pwKind(p.Group), state(p.Health), since(p.LastChange.Time),
-				orNone(p.PW.LocalLabel), orNone(p.PW.RemoteLabel), controlWord(p.PW), reason)
+				orNone(p.PW.LocalLabel), orNone(p.PW.RemoteLabel), controlWord(p.PW), orNone(p.PW.UsableMTU), reason)
 		}
 		return listView(pws, t), err
 	})

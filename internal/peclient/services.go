@@ -14,10 +14,11 @@ type Service struct {
 	Type        string `json:"type"`
 	Description string `json:"description,omitempty"`
 	Health
-	VSI    uint16  `json:"vsi-id"`
-	MTU    uint16  `json:"mtu"`
-	FDB    FDB     `json:"fdb"`
-	Points []Point `json:"connection-points"`
+	VSI      uint16   `json:"vsi-id"`
+	MTU      uint16   `json:"mtu"`
+	Warnings []string `json:"warnings,omitempty"`
+	FDB      FDB      `json:"fdb"`
+	Points   []Point  `json:"connection-points"`
 }
 
 // FDB is the accounting of a service's MAC table.
@@ -89,6 +90,7 @@ type PW struct {
 	LocalStatus         []string   `json:"local-status,omitempty"`
 	RemoteStatus        []string   `json:"remote-status,omitempty"`
 	RemoteMTU           uint16     `json:"remote-mtu,omitempty"`
+	UsableMTU           uint16     `json:"usable-mtu,omitempty"`
 	RemoteDescription   string     `json:"remote-description,omitempty"`
 	RemoteRequestedVLAN uint16     `json:"remote-requested-vlan,omitempty"`
 	TxControlWord       bool       `json:"transmit-control-word"`

@@ -27,6 +27,8 @@ type Update struct {
 type Interface struct {
 	Present, Enabled, Up bool
 	MAC                  ether.MAC
+	MTU                  int    // with the Ethernet header; 0 when unknown
+	Speed                uint32 // Mb/s; 0 when unknown
 	Twin                 string // a core port's Linux twin
 	Fault                string // why the host could not configure it
 	LastChange           time.Time
@@ -107,8 +109,10 @@ type PW struct {
 	LocalLabel, RemoteLabel   mpls.Label
 	LocalStatus, RemoteStatus PWStatus
 	RemoteMTU                 uint16
-	RemoteDescription         string
-	RemoteRequestedVLAN       ether.VLANID
+	// UsableMTU is the longest payload that fits our core link; 0 when unknown.
+	UsableMTU           uint16
+	RemoteDescription   string
+	RemoteRequestedVLAN ether.VLANID
 	// What frames carry in each direction.
 	TxControlWord, RxControlWord bool
 	TxFlowLabel, RxFlowLabel     bool

@@ -139,7 +139,7 @@ func endpointLeaves(p *status.Point, e *status.Endpoint) leaves {
 	if e == nil {
 		return nil
 	}
-	l := make(leaves, 0, 24)
+	l := make(leaves, 0, 25)
 	l.addHealth(e.Reason, e.Detail)
 	l.add("state/active", boolean(e.Reason == ""))
 	l.add("state/last-change", timestamp(e.LastChange))
@@ -168,6 +168,7 @@ func (l *leaves) addPW(pw *status.PW) {
 	l.add("remote/state/local-label", nonZero(pw.LocalLabel))
 	l.add("remote/state/remote-label", nonZero(pw.RemoteLabel))
 	l.add("remote/state/remote-mtu", nonZero(pw.RemoteMTU))
+	l.add("remote/state/usable-mtu", nonZero(pw.UsableMTU))
 	l.add("remote/state/remote-description", text(pw.RemoteDescription))
 	l.add("remote/state/remote-requested-vlan", nonZero(pw.RemoteRequestedVLAN))
 	l.add("remote/state/transmit-control-word", boolean(pw.TxControlWord))
