@@ -3,14 +3,17 @@ package vpls
 import (
 	"cmp"
 	"fmt"
+	"math"
 
+	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
+	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // report publishes the service's state.
 func (e *Engine) report(s *service) {
 	out := &status.Service{VSI: s.vsi, BGP: siteStatus(s.site), Points: make([]status.Point, len(s.points))}
-	forwarding := 0
+	forwarding, tagged := 0, s.carriesTag()
 	for i, p := range s.points {
 		out.Points[i] = status.Point{
 			ID: p.config.ID, Discovered: p.discovered, BridgePort: p.id, Group: p.config.Group,
@@ -20,7 +23,7 @@ func (e *Engine) report(s *service) {
 			out.Points[i].Loop = e.macs.Policy(p.id).Loop
 		}
 		for j, ep := range p.endpoints {
-			e.reportEndpoint(ep, &out.Points[i].Endpoints[j])
+			e.reportEndpoint(ep, &out.Points[i].Endpoints[j], tagged)
 			if ep.reported == "" {
 				forwarding++
 			}
@@ -39,7 +42,7 @@ func (e *Engine) report(s *service) {
 	put(&e.out.Status.Services, s.config.Name, out)
 }
 
-func (e *Engine) reportEndpoint(ep *endpoint, out *status.Endpoint) {
+func (e *Engine) reportEndpoint(ep *endpoint, out *status.Endpoint, tagged bool) {
 	p := ep.point
 	var f fault
 	switch {
@@ -61,12 +64,39 @@ func (e *Engine) reportEndpoint(ep *endpoint, out *status.Endpoint) {
 	if ep.ac != nil {
 		out.AC = new(ep.ac.id)
 	} else {
-		if w := ep.pw; w.reported == nil || *w.reported != w.agreed {
-			w.reported = new(w.agreed)
+		w, now := ep.pw, ep.pw.agreed
+		now.UsableMTU = e.usableMTU(w, tagged)
+		if w.reported == nil || *w.reported != now {
+			w.reported = new(now)
 		}
-		out.PW = ep.pw.reported
+		out.PW = w.reported
+		if mtu := p.service.config.MTU; f.ok() && now.UsableMTU != 0 && now.UsableMTU < mtu {
+			out.Detail = fmt.Sprintf("the core link drops payloads over %d bytes; the service's MTU is %d", now.UsableMTU, mtu)
+		}
 	}
 	if was != f.reason {
 		e.out.Transitions = append(e.out.Transitions, Transition{p.service.config.Name, p.config.ID, was, out})
 	}
+}
+
+// carriesTag reports whether an AC leaves a service tag in the frames.
+func (s *service) carriesTag() bool {
+	for _, p := range s.points {
+		for _, ep := range p.endpoints {
+			if ep.ac != nil && ep.ac.config.LeavesTag() {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// usableMTU is the longest payload that fits the tunnel's first link, or 0 if that is not known.
+func (e *Engine) usableMTU(w *pw, tagged bool) uint16 {
+	if !w.peer.IsValid() {
+		return 0
+	}
+	payload := mpls.Payload{ControlWord: w.agreed.TxControlWord, FlowLabel: w.agreed.TxFlowLabel}
+	room := e.tunnels.Tunnel(w.peer).Room - intent.PWOverhead(payload, tagged || w.config != nil && w.config.Tagged)
+	return uint16(min(max(room, 0), math.MaxUint16))
 }
