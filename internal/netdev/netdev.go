@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
+	"net/netip"
 	"os"
 	"unsafe"
 
@@ -15,6 +17,11 @@ import (
 
 // MaxFrame is the longest frame that an interface can hand over.
 const MaxFrame = 1<<16 + 32
+
+// IPNet returns a prefix as the netlink library takes it.
+func IPNet(p netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+}
 
 // OpenPacket returns a socket that reads every frame that arrives on an
 // interface, and writes frames to it. It honours deadlines, and Close ends a Read.

@@ -139,12 +139,12 @@ func (n *Node) Listen(address string) (l net.Listener, err error) {
 
 // AddAddress gives one of the node's interfaces an address.
 func (n *Node) AddAddress(name string, p netip.Prefix) error {
-	return n.withLink(name, func(l netlink.Link) error { return netlink.AddrAdd(l, &netlink.Addr{IPNet: ipNet(p)}) })
+	return n.withLink(name, func(l netlink.Link) error { return netlink.AddrAdd(l, &netlink.Addr{IPNet: netdev.IPNet(p)}) })
 }
 
 // AddRoute adds or replaces a route in the node.
 func (n *Node) AddRoute(to netip.Prefix, via netip.Addr) error {
-	return n.Do(func() error { return netlink.RouteReplace(&netlink.Route{Dst: ipNet(to), Gw: via.AsSlice()}) })
+	return n.Do(func() error { return netlink.RouteReplace(&netlink.Route{Dst: netdev.IPNet(to), Gw: via.AsSlice()}) })
 }
 
 // ShellCommand is a command that gives the user who started this process a shell in the node.
@@ -171,8 +171,4 @@ func (n *Node) withLink(name string, f func(netlink.Link) error) error {
 		return fmt.Errorf("%s of %s: %w", name, n.Name, err)
 	}
 	return nil
-}
-
-func ipNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
 }

@@ -9,6 +9,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
+	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 // loopbackLabel marks the addresses on lo that are ours to remove.
@@ -33,7 +36,7 @@ func (s *state) setAddresses(l netlink.Link, label string, wanted []netip.Prefix
 			continue
 		}
 		s.stale.addresses, s.stale.statics = true, true
-		if err := s.kernel.AddrAdd(l, &netlink.Addr{IPNet: toIPNet(p), Label: label}); err != nil {
+		if err := s.kernel.AddrAdd(l, &netlink.Addr{IPNet: netdev.IPNet(p), Label: label}); err != nil {
 			fail(p, explain("add "+p.String(), err))
 		}
 	}
@@ -71,13 +74,13 @@ func (s *state) setLoopbacks() error {
 func reportFaults[K comparable](s *state, message string, old *map[K]string, now map[K]string, out *map[K]string) {
 	for k := range *old {
 		if now[k] == "" {
-			put(out, k, "")
+			lazymap.Put(out, k, "")
 		}
 	}
 	for k, fault := range now {
 		if (*old)[k] != fault {
 			s.opts.Logger.Warn(message, "for", k, "error", fault)
-			put(out, k, fault)
+			lazymap.Put(out, k, fault)
 		}
 	}
 	*old = now

@@ -16,6 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // MaxRoutes is the most prefixes that are followed in the main table.
@@ -103,18 +104,18 @@ func (h *Host) Configure(c Config) { h.ask(func(r *requests) { r.config = &c }) 
 // Watch keeps a next hop resolved although Linux itself sends it nothing. The
 // result arrives in Update.Neighbors. Watches are a set, not counted.
 func (h *Host) Watch(addr netip.Addr, port fib.PortID) {
-	h.ask(func(r *requests) { put(&r.watch, Neighbor{addr, port}, true) })
+	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, port}, true) })
 }
 
 // Unwatch ends a Watch.
 func (h *Host) Unwatch(addr netip.Addr, port fib.PortID) {
-	h.ask(func(r *requests) { put(&r.watch, Neighbor{addr, port}, false) })
+	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, port}, false) })
 }
 
 // SetCarrier gives a port's link state as the switch reports it. A port that is
 // also a Linux interface is up only when both say so.
 func (h *Host) SetCarrier(port fib.PortID, up bool) {
-	h.ask(func(r *requests) { put(&r.carrier, port, up) })
+	h.ask(func(r *requests) { lazymap.Put(&r.carrier, port, up) })
 }
 
 // Changed receives a value when Take has something to return.

@@ -112,10 +112,6 @@ func toPrefix(n *net.IPNet) netip.Prefix {
 	return netip.PrefixFrom(toAddr(n.IP), bits)
 }
 
-func toIPNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
-}
-
 // dump repeats a listing that a change interrupted. The last try stands even so:
 // the change has a notice of its own.
 func dump[T any](list func() ([]T, error)) ([]T, error) {

@@ -5,6 +5,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 const resolved = netlink.NUD_REACHABLE | netlink.NUD_STALE | netlink.NUD_DELAY | netlink.NUD_PROBE | netlink.NUD_PERMANENT
@@ -24,7 +26,7 @@ func (s *state) neighborNotice(n netlink.Neigh, deleted bool) {
 		s.forgetNeighbor(key)
 	} else if s.neighbors[key] != mac {
 		s.neighbors[key] = mac
-		put(&s.out.Neighbors, key, &mac)
+		lazymap.Put(&s.out.Neighbors, key, &mac)
 	}
 	if delete(s.permanent, key); !deleted && n.State&netlink.NUD_PERMANENT != 0 {
 		s.permanent[key] = true
@@ -42,7 +44,7 @@ func (s *state) forgetNeighbor(n Neighbor) {
 	if _, known := s.neighbors[n]; known {
 		delete(s.neighbors, n)
 		delete(s.permanent, n)
-		put(&s.out.Neighbors, n, nil)
+		lazymap.Put(&s.out.Neighbors, n, nil)
 	}
 }
 

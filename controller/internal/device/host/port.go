@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/netdev"
 )
@@ -89,7 +90,7 @@ func (s *state) report(p *port, now Link) {
 		s.table.touchLink(p.twin)
 	}
 	p.reported, p.announced = now, true
-	put(&s.out.Links, p.Name, &now)
+	lazymap.Put(&s.out.Links, p.Name, &now)
 }
 
 func (s *state) setInterface(p *port) (Link, error) {
@@ -247,7 +248,7 @@ func (s *state) dropPort(p *port) {
 	s.release(p)
 	delete(s.ports, p.Name)
 	delete(s.stale.ports, p)
-	put(&s.out.Links, p.Name, nil)
+	lazymap.Put(&s.out.Links, p.Name, nil)
 }
 
 // removeLeftovers undoes what an earlier process did to ports that are no longer configured.

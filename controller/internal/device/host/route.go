@@ -9,6 +9,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 // routeProtocol marks our static routes. No daemon in iproute2's rt_protos has it.
@@ -167,7 +169,7 @@ func (s *state) linkFor(nh StaticNextHop) (int, error) {
 }
 
 func toKernel(prefix netip.Prefix, r kernelRoute) *netlink.Route {
-	route := &netlink.Route{Dst: toIPNet(prefix), Priority: int(r.metric), Protocol: routeProtocol}
+	route := &netlink.Route{Dst: netdev.IPNet(prefix), Priority: int(r.metric), Protocol: routeProtocol}
 	if len(r.hops) == 1 {
 		route.LinkIndex, route.Gw = r.hops[0].link, r.hops[0].gateway.AsSlice()
 		if !r.hops[0].gateway.IsValid() {

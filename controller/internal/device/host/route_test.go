@@ -7,6 +7,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 func TestRoutesFollowCarrier(t *testing.T) {
@@ -56,7 +58,7 @@ func TestStaticRoutesChange(t *testing.T) {
 func TestRoutesOfOtherDaemons(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
-	ospf := &netlink.Route{Dst: toIPNet(remote), Gw: gateway1.AsSlice(), Protocol: unix.RTPROT_OSPF}
+	ospf := &netlink.Route{Dst: netdev.IPNet(remote), Gw: gateway1.AsSlice(), Protocol: unix.RTPROT_OSPF}
 	r.inPE(func() error { return netlink.RouteAdd(ospf) })
 	r.untilRoute(remote, NextHop{gateway1, 2})
 	discard := &netlink.Route{Dst: ospf.Dst, Type: unix.RTN_BLACKHOLE, Protocol: ospf.Protocol}
@@ -82,7 +84,7 @@ func TestOverrunLosesNoRoute(t *testing.T) {
 	r.mu.Lock()
 	err := r.pe.Do(func() (err error) {
 		for i := 0; i < routes && err == nil; i++ {
-			err = netlink.RouteAdd(&netlink.Route{Dst: toIPNet(nth(i)), Gw: gateway0.AsSlice()})
+			err = netlink.RouteAdd(&netlink.Route{Dst: netdev.IPNet(nth(i)), Gw: gateway0.AsSlice()})
 		}
 		return err
 	})

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
@@ -197,7 +198,7 @@ func (s *state) configure(c Config) {
 
 func (s *state) mark(p *port) {
 	if p != nil {
-		put(&s.stale.ports, p, true)
+		lazymap.Put(&s.stale.ports, p, true)
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // kernelHop is a next hop as the kernel has it.
@@ -87,21 +89,21 @@ func (t *table) set(p netip.Prefix, routes []kernelRoute) {
 	for _, r := range routes {
 		for _, h := range r.hops {
 			if t.byLink[h.link] == nil {
-				put(&t.byLink, h.link, map[netip.Prefix]bool{})
+				lazymap.Put(&t.byLink, h.link, map[netip.Prefix]bool{})
 			}
 			t.byLink[h.link][p] = true
 		}
 	}
 	if delete(t.routes, p); len(routes) > 0 {
-		put(&t.routes, p, routes)
+		lazymap.Put(&t.routes, p, routes)
 	}
-	put(&t.touched, p, true)
+	lazymap.Put(&t.touched, p, true)
 }
 
 // empty forgets every route. What is added again before report is not reported.
 func (t *table) empty() {
 	for p := range t.routes {
-		put(&t.touched, p, true)
+		lazymap.Put(&t.touched, p, true)
 	}
 	t.routes, t.byLink = nil, nil
 }
@@ -111,7 +113,7 @@ func (t *table) uses(link int) bool { return len(t.byLink[link]) > 0 }
 // touchLink has the routes through a link chosen again.
 func (t *table) touchLink(link int) {
 	for p := range t.byLink[link] {
-		put(&t.touched, p, true)
+		lazymap.Put(&t.touched, p, true)
 	}
 }
 
@@ -122,11 +124,11 @@ func (t *table) report(classify func(kernelHop) (NextHop, hopKind), out *Update)
 		old, was := t.reported[p]
 		switch {
 		case reachable && (!was || !slices.Equal(old, hops)):
-			put(&t.reported, p, hops)
-			put(&out.Routes, p, &Route{NextHops: hops})
+			lazymap.Put(&t.reported, p, hops)
+			lazymap.Put(&out.Routes, p, &Route{NextHops: hops})
 		case !reachable && was:
 			delete(t.reported, p)
-			put(&out.Routes, p, nil)
+			lazymap.Put(&out.Routes, p, nil)
 		}
 	}
 	t.touched = nil

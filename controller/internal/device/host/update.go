@@ -112,10 +112,3 @@ func mergeMap[K comparable, V any](dst *map[K]V, src map[K]V) {
 	}
 	maps.Copy(*dst, src)
 }
-
-func put[K comparable, V any](m *map[K]V, k K, v V) {
-	if *m == nil {
-		*m = map[K]V{}
-	}
-	(*m)[k] = v
-}

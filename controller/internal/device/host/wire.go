@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
@@ -48,7 +49,7 @@ func (w *wires) attach(port fib.PortID, index int) error {
 		return fmt.Errorf("packet socket: %w", err)
 	}
 	w.mu.Lock()
-	put(&w.byPort, port, wire{index, file, raw})
+	lazymap.Put(&w.byPort, port, wire{index, file, raw})
 	w.mu.Unlock()
 	w.readers.Go(func() { w.read(port, file) })
 	return nil
