@@ -62,6 +62,8 @@ func (t *table[K, V]) commit() {
 // index is what a check must know of the configuration that it does not read.
 type index struct {
 	root *yangtree.Node
+	// started is set by the first commit.
+	started bool
 
 	interfaces    table[string, *Interface]
 	subinterfaces table[SubinterfaceID, *Subinterface]

@@ -4,6 +4,7 @@ package intent
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -30,12 +31,16 @@ const (
 
 // Interface is a port or a loopback.
 type Interface struct {
-	Name    string
-	Role    Role
-	Port    fib.PortID // unused on a loopback
-	Enabled bool
-	MTU     uint16    // with the Ethernet header; 0 when not configured
-	MAC     ether.MAC // zero when not configured
+	Name string
+	Role Role
+	Port fib.PortID // unused on a loopback
+	// PortChosen says that the configuration has no id, and Port is our choice.
+	PortChosen bool
+	Enabled    bool
+	// HoldUp and HoldDown are how long a change of carrier must last to count.
+	HoldUp, HoldDown time.Duration
+	MTU              uint16    // with the Ethernet header; 0 when not configured
+	MAC              ether.MAC // zero when not configured
 	// Addresses are those of its enabled subinterfaces.
 	Addresses []netip.Prefix
 	Neighbors map[netip.Addr]ether.MAC

@@ -63,6 +63,11 @@ func (v baseValues) sub(outer, inner []fib.VLANRange) *Subinterface {
 	return sub
 }
 
+// route adds what oneRoute does.
+func (v baseValues) route() {
+	v.Router.StaticRoutes = []StaticRoute{{Prefix: prefixes("192.0.2.0/24")[0], NextHops: []NextHop{{Address: ip("198.51.100.2"), Preference: 1}}}}
+}
+
 // bgp adds what withBGP does.
 func (v baseValues) bgp() *BGPNeighbor {
 	v.Router.BGP = &BGP{
@@ -91,6 +96,7 @@ const (
 	oneRoute  = "$ROUTE[192.0.2.0/24] next-hops/next-hop[a]/config/next-hop=198.51.100.2\n"
 	backupPW  = "NI[blue]/CP[pw]/EP[b] config/type=REMOTE remote/config/remote-system=192.0.2.3 remote/config/virtual-circuit-identifier=100\n"
 	ldpPort   = "$LDP/interface-attributes/interfaces/interface[core0]"
+	mplsPort  = "NI[default]/mpls/global/interface-attributes/interface"
 	staticMAC = "NI[blue]/MAC[02:00:00:00:00:01,0]"
 )
 
@@ -111,6 +117,22 @@ var leafCases = []struct {
 		in := v.Interfaces["core0"]
 		in.Enabled, in.MTU, in.Port, in.MAC = false, 9000, 7, ether.MAC{2, 0, 0, 0, 0, 0xaa}
 		in.Neighbors = map[netip.Addr]ether.MAC{ip("198.51.100.2"): {2, 0, 0, 0, 0, 0xbb}}
+	}},
+	{"what is so anyway", restatements(), func(v baseValues) { v.route() }},
+	{"the hostname is for telemetry", "system config/hostname=pe1.example.net", func(baseValues) {}},
+	{"hold time", "IF[ac0]/hold-time/config up=2000 down=50", func(v baseValues) {
+		v.Interfaces["ac0"].HoldUp, v.Interfaces["ac0"].HoldDown = 2*sec, 50*msec
+	}},
+	{"the router id is the LSR id", "NI[default] config/router-id=198.51.100.1\n-$LDP/global/config/lsr-id\n$LDP global/config/gtsm=true", func(v baseValues) {
+		v.Router.ID, v.ldp.LSRID = ip("198.51.100.1"), ip("198.51.100.1")
+	}},
+	{"an LSR id wins", "NI[default] config/router-id=198.51.100.1", func(v baseValues) { v.Router.ID = ip("198.51.100.1") }},
+	{"the default instance's interfaces", `
+		NI[default]/interfaces/interface[uplink] config/interface=core0 config/subinterface=0
+		NI[default]/interfaces/interface[lo.0] config/mac-pinning=false`, func(baseValues) {}},
+	{"MPLS on", mplsPort + "[core0] config/mpls-enabled=true\n" + mplsPort + "[lo] config/mpls-enabled=true", func(baseValues) {}},
+	{"MPLS off", mplsPort + "[x] config/mpls-enabled=false interface-ref/config/interface=core0 interface-ref/config/subinterface=0", func(v baseValues) {
+		v.Router.NoMPLS = map[string]bool{"core0": true}
 	}},
 	{"disabled core subinterface", "IF[core0]/SUB[0] config/enabled=false", func(v baseValues) { v.Interfaces["core0"].Addresses = nil }},
 	{"subinterface", `

@@ -2,14 +2,15 @@ package intent
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
@@ -18,8 +19,10 @@ const (
 	interfaceList    = "interfaces/interface"
 	subinterfaceList = "subinterfaces/subinterface"
 
-	maxLinuxName = 15
-	minMTU       = 68 + 14 // the least that IPv4 allows, and the Ethernet header
+	maxLinuxName   = 15
+	ethernetHeader = 14
+	minMTU         = 68 + ethernetHeader // the least that IPv4 allows
+	defaultIPMTU   = 1500
 )
 
 // twinName matches the Linux interfaces that the host makes for core ports.
@@ -39,6 +42,7 @@ func (k *check) checkInterfaces() {
 			}
 		}
 	}
+	k.choosePorts(changed)
 	for old, next := range changed {
 		name := cmp.Or(next, old).Leaf("name").String()
 		c := k.next.at(interfaceList, next)
@@ -47,6 +51,10 @@ func (k *check) checkInterfaces() {
 			in = k.readInterface(c)
 		}
 		update(&k.interfaces, k.change.Interfaces, name, in)
+		// A service may have named a subinterface so, and now names this port.
+		if id, ok := parseSubinterface(name); ok && old == nil && k.acs.get(id).service != "" {
+			k.revisit[k.acs.get(id).service] = true
+		}
 
 		for oldSub, nextSub := range changedSubinterfaces(old, next) {
 			id := subinterfaceID(name, cmp.Or(nextSub, oldSub))
@@ -58,6 +66,34 @@ func (k *check) checkInterfaces() {
 			if u := k.acs.get(id); sub == nil && u.service != "" {
 				k.revisit[u.service] = true
 			}
+		}
+	}
+}
+
+// checkPortsFree refuses a new port, or a new subinterface, on an interface that Linux uses.
+func (k *check) checkPortsFree() {
+	if k.PortsInUse == nil || !k.started {
+		return
+	}
+	gained := map[string]bool{}
+	for name, in := range k.change.Interfaces {
+		if old := k.interfaces.committed[name]; in != nil && in.Role != Loopback && (old == nil || old.Role == Loopback) {
+			gained[name] = true
+		}
+	}
+	for id, sub := range k.change.Subinterfaces {
+		if sub != nil && k.subinterfaces.committed[id] == nil {
+			gained[id.Interface] = true
+		}
+	}
+	if len(gained) == 0 {
+		return
+	}
+	names := slices.Sorted(maps.Keys(gained))
+	inUse := k.PortsInUse(names)
+	for _, name := range names {
+		if err := inUse[name]; err != nil {
+			k.next.at(interfaceList, k.next.find(interfaceList).Entry(yangtree.String(name))).fail("name", "%v", err)
 		}
 	}
 }
@@ -113,9 +149,11 @@ func (k *check) readInterface(c *cursor) *Interface {
 	in := &Interface{Name: c.name("name"), Role: roleOf(c.node), Enabled: c.flag("config/enabled")}
 	if in.Role == Loopback {
 		c.refuse("means nothing on a loopback", "config/id", "config/mtu", "ethernet")
+		c.only("a loopback has no carrier", []string{"0"}, "hold-time/config/up", "hold-time/config/down")
 	} else {
 		k.readPort(c, in)
 	}
+	c.restates(interfaceFacts)
 	if in.Role == Customer {
 		return in
 	}
@@ -131,6 +169,9 @@ func (k *check) readInterface(c *cursor) *Interface {
 		}
 		sub.refuse(untagged, "vlan")
 		sub.refuse("is for customer ports", "storm-control")
+		sub.restates(subinterfaceFacts)
+		sub.restates(routedFacts)
+		checkIPMTU(sub, in)
 		k.readIPv4(sub, in)
 	}
 	return in
@@ -144,17 +185,9 @@ func (k *check) readPort(c *cursor, in *Interface) {
 	if c.has("ethernet/config/mac-address") {
 		in.MAC = c.station("ethernet/config/mac-address")
 	}
-
-	if !c.has("config/id") {
-		c.fail("config/id", "is required: it is the port's number in the switch")
-		return
-	}
-	in.Port = fib.PortID(c.within("config/id", 0, uint64(k.MaxPort)))
-	if slices.Contains(k.ReservedPorts, in.Port) {
-		c.fail("config/id", "the switch keeps port %d for the CPU or for dropping", in.Port)
-	} else if other, taken := k.ports.claim(in.Port, in.Name); taken {
-		c.fail("config/id", "port %d is already %q", in.Port, other)
-	}
+	in.HoldUp = time.Duration(c.number("hold-time/config/up")) * time.Millisecond
+	in.HoldDown = time.Duration(c.number("hold-time/config/down")) * time.Millisecond
+	k.readPortID(c, in)
 }
 
 func unfitForLinux(name string) (why string) {
@@ -170,6 +203,18 @@ func unfitForLinux(name string) (why string) {
 		return "the twins of core ports have such names"
 	}
 	return ""
+}
+
+// checkIPMTU accepts the IP MTU that follows from the port's.
+func checkIPMTU(sub *cursor, in *Interface) {
+	const path = "ipv4/config/mtu"
+	actual := uint64(cmp.Or(in.MTU, defaultIPMTU+ethernetHeader) - ethernetHeader)
+	switch wanted := sub.numberOr(path, actual); {
+	case in.Role == Loopback:
+		sub.refuse("means nothing on a loopback", path)
+	case wanted != actual:
+		sub.fail(path, "is %d, but the port's mtu makes it %d; set that to %d", wanted, actual, wanted+ethernetHeader)
+	}
 }
 
 func (k *check) readIPv4(sub *cursor, in *Interface) {

@@ -13,6 +13,8 @@ import (
 
 const (
 	protocolList = "protocols/protocol"
+	routerID     = "config/router-id"
+	lsrID        = "global/config/lsr-id"
 
 	defaultPreference = 1
 	minBFDInterval    = time.Millisecond
@@ -27,10 +29,17 @@ func (k *check) readRouter(c *cursor) {
 	r.ExplicitNull = c.text("mpls/global/config/null-label") == "EXPLICIT"
 	k.tagged = c.text("mpls/global/config/pw-encapsulation") == "PWE_ETHERNET_TAGGED_MODE"
 	c.refuse("is for a service in BGP VPLS", "config/route-distinguisher")
+	c.restates(routerFacts)
+	k.checkRoutedMembers(c)
+	if c.has(routerID) {
+		r.ID = k.local(c, routerID)
+	}
 
 	ldp := c.in("mpls/signaling-protocols/ldp")
 	if ldp.present() {
-		r.LDP.LSRID = k.local(ldp, "global/config/lsr-id")
+		if r.LDP.LSRID = r.ID; ldp.has(lsrID) || !c.has(routerID) {
+			r.LDP.LSRID = k.local(ldp, lsrID)
+		}
 		k.ldpFaulty = !r.LDP.LSRID.IsValid()
 	}
 	prefixes := map[netip.Prefix]string{}
@@ -38,6 +47,8 @@ func (k *check) readRouter(c *cursor) {
 		switch name := protocol.name("name"); {
 		case protocol.text("identifier") == "STATIC":
 			k.readStaticRoutes(protocol, prefixes)
+		case protocol.text("identifier") == "DIRECTLY_CONNECTED":
+			protocol.only("the subnets of our addresses are always routed", isTrue, "config/enabled")
 		case r.BGP != nil:
 			protocol.fail("", "BGP already runs as %q", r.BGP.Protocol)
 		default:
@@ -47,11 +58,39 @@ func (k *check) readRouter(c *cursor) {
 	if ldp.present() {
 		k.readLDP(ldp)
 	}
+	k.readMPLSInterfaces(c)
 	count := 0
 	destinations := map[netip.Addr]string{}
 	for lsp := range c.each("mpls/lsps/static-lsps/static-lsp") {
 		lsp.take(&count, 1, maxStaticLSPs, "static LSPs")
 		r.StaticLSPs = append(r.StaticLSPs, k.readStaticLSP(lsp, destinations))
+	}
+}
+
+// readMPLSInterfaces comes after LDP, which must not run on a port without MPLS.
+func (k *check) readMPLSInterfaces(router *cursor) {
+	const enabled = "config/mpls-enabled"
+	r, ids := k.router, map[string]string{}
+	for c := range router.each("mpls/global/interface-attributes/interface") {
+		id, in := k.named(c, "interface-id", "interface-ref/config")
+		if in == nil {
+			continue
+		}
+		if other, taken := ids[in.Name]; taken && in.Role == Core {
+			c.fail("interface-id", "%q is already MPLS interface %q", id.Interface, other)
+		}
+		ids[in.Name] = c.text("interface-id")
+		switch {
+		case in.Role == Customer:
+			c.only("a customer's frames are never switched by label", isFalse, enabled)
+		case in.Role == Loopback || c.flag(enabled):
+		case slices.ContainsFunc(r.LDP.Interfaces, func(i LDPInterface) bool { return i.Name == in.Name }):
+			c.fail(enabled, "must be true, since LDP runs on %q", in.Name)
+		case r.NoMPLS == nil:
+			r.NoMPLS = map[string]bool{in.Name: true}
+		default:
+			r.NoMPLS[in.Name] = true
+		}
 	}
 }
 

@@ -11,10 +11,11 @@ import (
 
 func (k *check) readSubinterface(c *cursor, id SubinterfaceID, port *Interface) *Subinterface {
 	if id.Index == 0 {
-		c.refuse("needs an address on the subinterface, which makes this a core port", "ipv4")
+		c.refuse("needs an address on the subinterface, which makes this a core port", "ipv4/neighbors", "ipv4/config/mtu")
 	} else {
-		c.refuse("belongs on subinterface 0: a core port carries no tags", "ipv4")
+		c.refuse("belongs on subinterface 0: a core port carries no tags", "ipv4/addresses", "ipv4/neighbors", "ipv4/config/mtu")
 	}
+	c.restates(subinterfaceFacts)
 	portTPID := tpid(c.parent, "config/tpid")
 	match, sound := readMatch(c.in("vlan/match"), portTPID)
 	storm := c.in("storm-control/config")

@@ -9,7 +9,11 @@ import (
 
 // Router is the default network instance.
 type Router struct {
-	Name         string
+	Name string
+	// ID is the instance's router-id, or the zero Addr.
+	ID netip.Addr
+	// NoMPLS has the core ports that carry no labelled frames.
+	NoMPLS       map[string]bool
 	StaticRoutes []StaticRoute
 	// ExplicitNull is advertised for our own addresses in place of implicit null.
 	ExplicitNull bool

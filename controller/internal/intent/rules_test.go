@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -43,7 +44,7 @@ var ruleCases = []struct{ lines, at, message string }{
 	{"IF[lo] SUB[0]/ipv4/neighbors/neighbor[192.0.2.5]/config/link-layer-address=02:00:00:00:00:01", "neighbors", "loopback"},
 	{"IF[core0] SUB[0]/ipv4/neighbors/neighbor[198.51.100.1]/config/link-layer-address=02:00:00:00:00:01", "ip", "our own"},
 	{"IF[core0] SUB[0]/ipv4/neighbors/neighbor[198.51.100.2]/config/link-layer-address=02:00", "link-layer-address", "48-bit"},
-	{"IF[ac0] SUB[0]/ipv4/neighbors/neighbor[198.51.100.2]/config/link-layer-address=02:00:00:00:00:01", "ipv4", "needs an address"},
+	{"IF[ac0] SUB[0]/ipv4/neighbors/neighbor[198.51.100.2]/config/link-layer-address=02:00:00:00:00:01", "ipv4/neighbors", "needs an address"},
 	{"IF[lo] SUB[0]/ADDR[198.51.100.1]/config/prefix-length=32", "ip", `already on "core0"`},
 	{"IF[lo] SUB[0]/ADDR[224.0.0.1]/config/prefix-length=32", "ip", "unicast"},
 	{"-IF[core0]/SUB[0]/ADDR[198.51.100.1]/config/prefix-length", "prefix-length", "required"},
@@ -51,7 +52,20 @@ var ruleCases = []struct{ lines, at, message string }{
 	{"IF[core0] SUB[0]/vlan/match/single-tagged/config/vlan-id=1", "vlan", "no tags"},
 	{"IF[core0] SUB[0]/storm-control/config/broadcast=1", "storm-control", "customer ports"},
 	{"IF[core0] SUB[1]/config/enabled=true", "[index=1]", "subinterface 0 alone"},
-	{vlan10 + "IF[ac0] SUB[1]/ADDR[203.0.113.1]/config/prefix-length=24", "ipv4", "subinterface 0"},
+	{vlan10 + "IF[ac0] SUB[1]/ADDR[203.0.113.1]/config/prefix-length=24", "ipv4/addresses", "subinterface 0"},
+
+	{"IF[lo] hold-time/config/up=1", "up", "no carrier"},
+	{"IF[lo] SUB[0]/ipv4/config/mtu=1500", "mtu", "loopback"},
+	{"IF[core0] SUB[0]/ipv4/config/mtu=9000", "mtu", "makes it 1500; set that to 9014"},
+
+	// What instances say of interfaces.
+	{"NI[blue] config/router-id=192.0.2.1", "router-id", "default instance"},
+	{"NI[default] config/router-id=192.0.2.7", "router-id", "not the address"},
+	{"NI[default]/interfaces/interface[x] config/interface=ac0", "[id=x]", "customer port"},
+	{"NI[default]/interfaces/interface[x.1] config/mac-pinning=false", "id", `no interface "x"`},
+	{mplsPort + "[ac0] config/mpls-enabled=true", "mpls-enabled", "customer"},
+	{mplsPort + "[core0] config/mpls-enabled=false\n" + ldpPort + " config/hello-interval=1", "mpls-enabled", "LDP runs"},
+	{mplsPort + "[core0] config/mpls-enabled=true\n" + mplsPort + "[core0.0] config/mpls-enabled=false", "interface-id", "already"},
 
 	// Matches and mappings.
 	{"IF[ac0] SUB[1]/config/enabled=true", "match", "overlaps subinterface 0: both take all remaining"},
@@ -239,6 +253,15 @@ func TestOptions(t *testing.T) {
 	p.set(base + port("1/1", 510) + port("1/2", 70000) + staticMAC + " config/connection-point=ac")
 	expectFault(t, p.try(port("1/3", 192)), "id", "CPU")
 	expectFault(t, p.try("NI[blue]/MAC[02:00:00:00:00:02,0] config/connection-point=ac"), "[vlan=0]", "limit of 1 MACs")
+}
+
+func TestPortsInUse(t *testing.T) {
+	busy := errors.New("has a Linux address")
+	options := Options{PortsInUse: func([]string) map[string]error { return map[string]error{"ac0": busy, "mgmt0": busy} }}
+	p := newPE(t, options).set(base).set(port("p", 3) + "IF[ac0] config/mtu=9000")
+	expectFault(t, p.try(port("mgmt0", 4)), "[name=mgmt0]/name", "Linux address")
+	expectFault(t, p.try(vlan10), "[name=ac0]/name", "Linux address")
+	expectFault(t, newPE(t, options).set("").try(base), "[name=ac0]/name", "Linux address")
 }
 
 func repeat(n int, line func(i int) string) string {

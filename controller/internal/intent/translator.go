@@ -19,6 +19,14 @@ type Options struct {
 	ReservedPorts []fib.PortID
 	// ForeignPorts are not Linux interfaces here, so Linux's rules for names do not bind them.
 	ForeignPorts bool
+	// ChoosePorts gives an id to a port that has none. It suits a switch that
+	// takes its ports by name.
+	ChoosePorts bool
+	// Chosen has the ids that an earlier process chose, by port name.
+	Chosen map[string]fib.PortID
+	// PortsInUse says, of the interfaces named, why Linux cannot spare each that it
+	// uses. It may be nil. The first configuration is not held to it, so that a PE always starts.
+	PortsInUse func(names []string) map[string]error
 	// MaxMACs is the size of the MAC table; 65,536 when zero.
 	MaxMACs int
 }
@@ -59,12 +67,13 @@ func (t *Translator) Check(_, next *yangtree.Node) (commit func(), faults []yang
 		},
 	}
 	k.checkInterfaces()
+	k.checkPortsFree()
 	k.checkInstances()
 	if faults := k.next.report.faults; len(faults) > 0 {
 		return nil, faults
 	}
 	return func() {
-		k.root = next
+		k.root, k.started = next, true
 		k.commit()
 		t.index = k.index
 		if t.apply != nil {
@@ -81,6 +90,8 @@ type check struct {
 	next   *cursor
 	change Change
 
+	// chosen has the ids of the changed ports that are configured without one.
+	chosen map[string]fib.PortID
 	// revisit names the services to read again, changed or not.
 	revisit map[string]bool
 	// gained are the addresses that became ours.
@@ -144,6 +155,7 @@ func (k *check) checkInstances() {
 		var s *Service
 		if c := instance(name); c.node != nil && c.has("config/type") && !isRouter(c.node) {
 			s = k.service(c)
+			c.refuse("is for the default instance", routerID)
 		}
 		update(&k.services, k.change.Services, name, s)
 	}
