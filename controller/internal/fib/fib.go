@@ -60,6 +60,9 @@ type Delta struct {
 // CorePort faces the MPLS network.
 type CorePort struct {
 	MAC ether.MAC
+	// MTU is the longest frame that the port sends, with its Ethernet header and
+	// without the FCS. Zero is no limit.
+	MTU int
 }
 
 // NextHop is shared by all PWs to one peer, or by the LSPs through one neighbour.
@@ -111,7 +114,9 @@ type BridgePort struct {
 	Epoch    Epoch
 	Group    SplitHorizonGroup
 	Learning Learning
-	Circuit  CircuitID
+	// LinkLocal is for the frames that come in here.
+	LinkLocal LinkLocal
+	Circuit   CircuitID
 	// Exactly one of these is set.
 	AC *ACEgress
 	PW *PWEgress
@@ -126,6 +131,16 @@ const (
 	LearnAll                       // forward; report new and moved sources
 	LearnMoves                     // at a limit: forward; report moved sources only
 	LearnMovesDrop                 // as LearnMoves, but drop frames from unknown sources
+)
+
+// LinkLocal says what becomes of the frames of link-local protocols, such as
+// spanning tree, LACP and LLDP. PAUSE frames are dropped in any case.
+type LinkLocal uint8
+
+// The treatments of link-local frames.
+const (
+	TunnelLinkLocal LinkLocal = iota
+	DropLinkLocal
 )
 
 // ACEgress is how frames leave on an AC.
