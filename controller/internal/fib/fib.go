@@ -63,6 +63,8 @@ type CorePort struct {
 	// MTU is the longest frame that the port sends, with its Ethernet header and
 	// without the FCS. Zero is no limit.
 	MTU int
+	// NoMPLS drops the labelled frames that arrive.
+	NoMPLS bool
 }
 
 // NextHop is shared by all PWs to one peer, or by the LSPs through one neighbour.
