@@ -39,6 +39,8 @@ type Options struct {
 	Profile string
 	// PipelineDir holds a compiled pipeline to load in place of the built-in one.
 	PipelineDir string
+	// MaxMACs is the size of the embedded switch's MAC table, up to 1,048,576. Zero is 65,536.
+	MaxMACs int
 	// AuditInterval is the time between comparisons of the switch with the
 	// wanted state. A negative value turns them off.
 	AuditInterval time.Duration
