@@ -15,8 +15,7 @@ import (
 
 const maxMessage = 256 << 20
 
-// Forwarder passes calls on unchanged. A proxy embeds it, adds Write and
-// StreamChannel, and overrides what else it wants to see.
+// Forwarder passes calls on unchanged. A proxy embeds it, and overrides what it wants to see.
 type Forwarder struct {
 	p4v1.UnimplementedP4RuntimeServer
 	// Upstream, if it is dialled, needs its limit on received messages raised.
@@ -31,6 +30,44 @@ func (f Forwarder) Capabilities(ctx context.Context, req *p4v1.CapabilitiesReque
 // GetForwardingPipelineConfig implements p4v1.P4RuntimeServer.
 func (f Forwarder) GetForwardingPipelineConfig(ctx context.Context, req *p4v1.GetForwardingPipelineConfigRequest) (*p4v1.GetForwardingPipelineConfigResponse, error) {
 	return f.Upstream.GetForwardingPipelineConfig(ctx, req)
+}
+
+// SetForwardingPipelineConfig implements p4v1.P4RuntimeServer.
+func (f Forwarder) SetForwardingPipelineConfig(ctx context.Context, req *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
+	return f.Upstream.SetForwardingPipelineConfig(ctx, req)
+}
+
+// Write implements p4v1.P4RuntimeServer.
+func (f Forwarder) Write(ctx context.Context, req *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
+	return f.Upstream.Write(ctx, req)
+}
+
+// StreamChannel implements p4v1.P4RuntimeServer.
+func (f Forwarder) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error {
+	return f.StreamThrough(client, func(*p4v1.StreamMessageRequest) bool { return true }, func(*p4v1.StreamMessageResponse) {})
+}
+
+// StreamThrough joins a controller's stream to one of the switch. Both functions
+// may change a message, and a request is dropped unless pass reports true.
+func (f Forwarder) StreamThrough(client p4v1.P4Runtime_StreamChannelServer, pass func(*p4v1.StreamMessageRequest) bool, edit func(*p4v1.StreamMessageResponse)) error {
+	upstream, err := f.Upstream.StreamChannel(client.Context())
+	if err != nil {
+		return err
+	}
+	go func() {
+		// A failure also ends the other direction, which has the cause.
+		_ = Relay(client.Recv, func(m *p4v1.StreamMessageRequest) error {
+			if !pass(m) {
+				return nil
+			}
+			return upstream.Send(m)
+		})
+		_ = upstream.CloseSend()
+	}()
+	return Relay(upstream.Recv, func(m *p4v1.StreamMessageResponse) error {
+		edit(m)
+		return client.Send(m)
+	})
 }
 
 // Read implements p4v1.P4RuntimeServer.

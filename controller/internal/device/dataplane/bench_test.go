@@ -36,7 +36,7 @@ func BenchmarkMACs(b *testing.B) {
 		for _, m := range set {
 			for t, a := range map[entry.Table]entry.Action{entry.SourceMAC: entry.SourceLearned, entry.DestinationMAC: entry.DestinationKnown} {
 				u := r.schema.Update(t.MACKey(m.MACKey), entry.Absent, a.With(1, 0))
-				if t == entry.SourceMAC {
+				if t == entry.SourceMAC && r.profile.idleTimeout {
 					u.Entity.GetTableEntry().IdleTimeoutNs = int64(m.IdleTimeout)
 				}
 				inserts, deletes = append(inserts, u), append(deletes, r.schema.Update(t.MACKey(m.MACKey), entry.Unknown, entry.Absent))

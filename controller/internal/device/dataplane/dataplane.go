@@ -81,7 +81,13 @@ func New(opts Options) (*Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	config, err := opts.Pipeline.Config(profile.packaging)
+	// A switch in this process is ours, and its notices cost nothing while no MAC is due.
+	profile.idleTimeout = (profile.idleTimeout || opts.Client != nil) && schema.IdleTimeout()
+	program := opts.Pipeline
+	if !profile.idleTimeout {
+		program = program.WithoutIdleTimeout()
+	}
+	config, err := program.Config(profile.packaging)
 	if err != nil {
 		return nil, fmt.Errorf("profile %s: %w", profile.name, err)
 	}
@@ -95,7 +101,7 @@ func New(opts Options) (*Driver, error) {
 		d.ports.pairs.Store(layout.NewPorts(nil, nil))
 	}
 	d.macs = macs.New(macs.Options{
-		Schema: schema, IdleTimeout: d.idleTimeout(), Idle: d.postIdle, Refused: d.postRefused, Logger: d.log,
+		Schema: schema, IdleTimeout: profile.idleTimeout, Idle: d.postIdle, Refused: d.postRefused, Logger: d.log,
 	})
 	d.tables = tables.New(tables.Options{
 		Schema:        schema,
@@ -124,8 +130,6 @@ func (o Options) check(p profile) error {
 	return nil
 }
 
-func (d *Driver) idleTimeout() bool { return d.profile.idleTimeout && d.schema.IdleTimeout() }
-
 // Apply queues a change to the wanted state. Setting or removing an object also
 // removes what an earlier process left for it.
 func (d *Driver) Apply(delta fib.Delta) {
@@ -145,3 +149,11 @@ func (d *Driver) Sweep() {
 
 // MACCapacity returns how many MACs the pipeline holds.
 func (d *Driver) MACCapacity() int { return d.macs.Capacity() }
+
+// ControlMTU returns the largest IP packet that packet-in and packet-out carry, or 0 if any fits.
+func (d *Driver) ControlMTU() int {
+	if d.profile.chip {
+		return chipControlMTU
+	}
+	return 0
+}

@@ -52,7 +52,7 @@ type Events struct {
 	Links map[string]bool
 }
 
-// maxNotices bounds each list of MACs in Events. It is a full default table.
+// maxNotices bounds each list of MACs in Events, unless the table's size does.
 const maxNotices = 1 << 16
 
 type eventQueue struct {
@@ -122,7 +122,8 @@ func (d *Driver) postLearned(stations []fib.Station) {
 }
 
 func (d *Driver) postIdle(keys []fib.MACKey) {
-	d.events.post(func(e *Events) { e.Idle = appendUpTo(e.Idle, keys, maxNotices, &d.counts.droppedIdle) })
+	limit := max(maxNotices, d.MACCapacity()) // A reading of the counters can find them all at once.
+	d.events.post(func(e *Events) { e.Idle = appendUpTo(e.Idle, keys, limit, &d.counts.droppedIdle) })
 }
 
 // postRefused has room for every MAC that can be wanted, since no refusal is repeated.

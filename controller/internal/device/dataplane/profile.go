@@ -16,20 +16,28 @@ import (
 type profile struct {
 	name      string
 	packaging pipeline.Packaging
-	// idleTimeout says that the switch reports idle entries.
+	// idleTimeout says that the switch can be trusted to report idle entries.
 	idleTimeout bool
 	// acksDigests says that the switch acknowledges digests itself.
 	acksDigests bool
 	// gnmiPorts says that port numbers and link state come from the switch's gNMI.
 	gnmiPorts bool
+	// chip says that the switch is a Tofino, whose packet I/O has a limit.
+	chip bool
+	// wildcardCounters says that reading one cell of a counter costs as much as reading all.
+	wildcardCounters bool
 	// meterRounding is the fraction by which a meter may read back changed.
 	meterRounding float64
 }
 
+// Tofino's packet I/O goes through DMA buffers of 2,048 bytes. An IP packet of
+// chipControlMTU leaves room in one for our header, Ethernet's, tags, labels and the FCS.
+const chipControlMTU = 2000
+
 var profiles = [...]profile{
-	{name: "bmv2", packaging: pipeline.BMv2, idleTimeout: true},
-	{name: "stratum", packaging: pipeline.Stratum, acksDigests: true, gnmiPorts: true, meterRounding: 0.05},
-	{name: "open-p4studio", packaging: pipeline.P4Studio, idleTimeout: true, meterRounding: 0.05},
+	{name: "bmv2", packaging: pipeline.BMv2},
+	{name: "stratum", packaging: pipeline.Stratum, acksDigests: true, gnmiPorts: true, chip: true, wildcardCounters: true, meterRounding: 0.05},
+	{name: "open-p4studio", packaging: pipeline.P4Studio, chip: true, idleTimeout: true, meterRounding: 0.05},
 }
 
 // Profiles lists the kinds of switch.

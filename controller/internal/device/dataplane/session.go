@@ -182,7 +182,7 @@ func (s *session) serve(ctx context.Context, group *errgroup.Group, id *p4v1.Uin
 	s.adopted.Store(true)
 
 	group.Go(func() error { return s.macs.Run(ctx, c) })
-	if !s.idleTimeout() {
+	if !s.profile.idleTimeout {
 		group.Go(func() error { return s.macs.Age(ctx, c) })
 	}
 	if s.opts.AuditInterval > 0 {

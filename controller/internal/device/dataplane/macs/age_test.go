@@ -6,16 +6,22 @@ import (
 )
 
 func TestIdleAfterTheLastFrame(t *testing.T) {
-	const timeout = 300 * time.Second
+	const timeout, read = 300 * time.Second, time.Second
 	for _, lastFrame := range []time.Duration{0, time.Second, 299 * time.Second, time.Hour} {
-		var a age
-		a.restart(toMilliseconds(timeout), 0)
-		now := a.due
-		for !a.idle(uint32(min(now, lastFrame)/time.Second), now) {
-			now = a.due
+		a := age{timeout: toMilliseconds(timeout)}
+		var now time.Duration
+		for !a.idle(uint32(min(now+read, lastFrame)/time.Second), now, now+read) {
+			now += read + timeout/readsPerTimeout
 		}
-		if quiet := now - lastFrame; quiet < timeout || quiet > timeout*5/4 {
+		if quiet := now - lastFrame; quiet < timeout || quiet > timeout*5/4+5*read {
 			t.Errorf("with frames until %s, idle after %s of silence", lastFrame, quiet)
 		}
+	}
+}
+
+func TestASlowReadAgesNothingEarly(t *testing.T) {
+	a := age{timeout: toMilliseconds(time.Minute)}
+	if a.idle(0, time.Second, time.Hour) {
+		t.Error("idle by a count that may be one second old")
 	}
 }

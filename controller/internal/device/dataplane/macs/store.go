@@ -47,6 +47,8 @@ type Store struct {
 	// While a table is being read, no cell is forgotten.
 	reading bool
 	reads   uint32
+	// shortest is no longer than any MAC's ageing time, and 0 if none ages.
+	shortest milliseconds
 }
 
 // The halves of a MAC.
@@ -129,7 +131,8 @@ func (s *Store) Apply(changes []fib.MACChange) {
 		want, timeout := s.entries(change)
 		if want != c.want || timeout != c.age.timeout {
 			c.want = want
-			c.age.restart(timeout, now)
+			c.age.timeout, c.age.active = timeout, now
+			s.shortest = shorter(s.shortest, timeout)
 		}
 		s.review(c)
 	}

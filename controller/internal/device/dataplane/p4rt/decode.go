@@ -10,6 +10,7 @@ const (
 	responseEntities                                        = 1
 	entityTableEntry                                        = 2
 	entryTableID, entryMatch, entryAction, entryIdleTimeout = 1, 2, 3, 9
+	entryCounterData, counterBytes, counterPackets          = 7, 1, 2
 	matchFieldID, matchExact, exactValue                    = 1, 2, 1
 	tableActionAction                                       = 1
 	actionID, actionParams                                  = 1, 4
@@ -24,6 +25,7 @@ type entityDecoder struct {
 	entityKind p4v1.Entity_TableEntry
 	entry      p4v1.TableEntry
 	matches    []*exactMatch
+	counter    p4v1.CounterData
 
 	tableAction p4v1.TableAction
 	actionKind  p4v1.TableAction_Action
@@ -47,10 +49,10 @@ func (d *entityDecoder) decode(b []byte) (*p4v1.Entity, error) {
 	return e, proto.Unmarshal(b, e)
 }
 
-// readEntry, like the two below, returns false for anything unusual.
+// readEntry, like those below, returns false for anything unusual.
 func (d *entityDecoder) readEntry(b []byte) bool {
 	e := &d.entry
-	e.TableId, e.Match, e.Action, e.IdleTimeoutNs = 0, e.Match[:0], nil, 0
+	e.TableId, e.Match, e.Action, e.CounterData, e.IdleTimeoutNs = 0, e.Match[:0], nil, nil, 0
 	for f := range fields(b) {
 		switch {
 		case f.isNumber(entryTableID):
@@ -58,8 +60,25 @@ func (d *entityDecoder) readEntry(b []byte) bool {
 		case f.isNumber(entryIdleTimeout):
 			e.IdleTimeoutNs = int64(f.number)
 		case f.isBytes(entryMatch) && d.readMatch(f.bytes):
+		case f.isBytes(entryCounterData) && e.CounterData == nil && d.readCounter(f.bytes):
+			e.CounterData = &d.counter
 		case f.isBytes(entryAction) && e.Action == nil && d.readAction(f.bytes):
 			e.Action, d.tableAction.Type, d.actionKind.Action = &d.tableAction, &d.actionKind, &d.action
+		default:
+			return false
+		}
+	}
+	return true
+}
+
+func (d *entityDecoder) readCounter(b []byte) bool {
+	d.counter.ByteCount, d.counter.PacketCount = 0, 0
+	for f := range fields(b) {
+		switch {
+		case f.isNumber(counterBytes):
+			d.counter.ByteCount = int64(f.number)
+		case f.isNumber(counterPackets):
+			d.counter.PacketCount = int64(f.number)
 		default:
 			return false
 		}

@@ -2,6 +2,7 @@ package p4rt
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
@@ -9,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-const usualEntity = `table_entry {table_id: 7 idle_timeout_ns: 300000000000
+const usualEntity = `table_entry {table_id: 7 idle_timeout_ns: 300000000000 counter_data {byte_count: 640 packet_count: 10}
 	match {field_id: 1 exact {value: "\x01"}} match {field_id: 2 exact {value: "\x02\x00\x00\x00\x00\x01"}}
 	action {action {action_id: 9 params {param_id: 1 value: "\x05"} params {param_id: 2 value: "\x00"}}}}`
 
@@ -44,6 +45,26 @@ func TestUsualMessagesAreDecodedWithoutGarbage(t *testing.T) {
 	}
 }
 
+// BenchmarkDecoders holds each decoder against proto.Unmarshal.
+func BenchmarkDecoders(b *testing.B) {
+	entity, entities := encoded[p4v1.Entity](b, usualEntity), new(entityDecoder)
+	sample := `data {struct {members {bitstring: "a"} members {bitstring: "b"} members {bitstring: "abcdef"} members {bitstring: "c"} members {bitstring: "d"}}}`
+	list, lists := encoded[p4v1.StreamMessageResponse](b, "digest {"+strings.Repeat(sample, 100)+"}"), new(digestDecoder)
+	for name, decode := range map[string]func(){
+		"entry/ours":            func() { _, _ = entities.decode(entity) },
+		"entry/Unmarshal":       func() { _ = proto.Unmarshal(entity, new(p4v1.Entity)) },
+		"100-digests/ours":      func() { _, _ = lists.decode(list) },
+		"100-digests/Unmarshal": func() { _ = proto.Unmarshal(list, new(p4v1.StreamMessageResponse)) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				decode()
+			}
+		})
+	}
+}
+
 // fuzzDecoder holds a decoder to proto.Unmarshal, whatever it decoded before.
 func fuzzDecoder[M any, P message[M]](f *testing.F, newDecoder func() func([]byte) (P, error), seeds ...string) {
 	usual := encoded[M, P](f, seeds[0])
@@ -67,6 +88,7 @@ func FuzzEntityDecoder(f *testing.F) {
 	fuzzDecoder(f, func() func([]byte) (*p4v1.Entity, error) { return new(entityDecoder).decode },
 		usualEntity,
 		`table_entry {}`,
+		`table_entry {counter_data {}}`,
 		`table_entry {table_id: 1 match {exact {}} action {action {params {}}}}`,
 		`table_entry {table_id: 1 match {field_id: 1} action {}}`,
 		`table_entry {table_id: 1 priority: 2 match {field_id: 1 ternary {value: "a" mask: "b"}}}`,
