@@ -139,15 +139,15 @@ func TestStateRepeatsConfig(t *testing.T) {
 			if e.Parent.Name != "config" {
 				return
 			}
-			twin := e.Parent.Parent.Dir["state"].Dir[e.Name]
+			stateLeaf := e.Parent.Parent.Dir["state"].Dir[e.Name]
 			switch {
 			case e.Type.Name == "routing-password":
-				if twin != nil {
+				if stateLeaf != nil {
 					t.Errorf("%s is a secret, yet it is in state", path)
 				}
-			case twin == nil:
+			case stateLeaf == nil:
 				t.Errorf("%s is not in state", path)
-			case !slices.Equal(members(e.Type), members(twin.Type)) || !slices.Equal(e.Default, twin.Default):
+			case !slices.Equal(members(e.Type), members(stateLeaf.Type)) || !slices.Equal(e.Default, stateLeaf.Default):
 				t.Errorf("%s has another type or default in state", path)
 			}
 		})

@@ -236,8 +236,8 @@ func (d *decoder) entry(s *Schema, it item, given []Value) *Node {
 			d.checkKey(it, keys[i], given[i])
 		case given != nil:
 			keys[i] = given[i]
-		case !keys[i].IsSet() && k.twin != nil:
-			keys[i] = n.kid(k.twin.Parent).kid(k.twin).Value()
+		case !keys[i].IsSet() && k.keyLeaf != nil:
+			keys[i] = n.kid(k.keyLeaf.Parent).kid(k.keyLeaf).Value()
 		}
 		if !keys[i].IsSet() {
 			if len(d.faults) == before {
@@ -259,7 +259,7 @@ func (d *decoder) entry(s *Schema, it item, given []Value) *Node {
 		f.Path[depth].Keys = keys
 	}
 	n.value.s = sortKey(keys)
-	filled := withTwins(n)
+	filled := withKeyLeaves(n)
 	for i, kid := range filled.kids {
 		if line, ok := d.lines[n.kids[i]]; ok {
 			d.lines[kid] = line

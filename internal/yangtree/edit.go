@@ -25,18 +25,18 @@ func rewrite(n *Node, at Path, change func(*Node) *Node) *Node {
 	if entry == nil {
 		entry = s.entry(keys)
 	}
-	entry = withTwins(rewrite(entry, at[1:], change))
+	entry = withKeyLeaves(rewrite(entry, at[1:], change))
 	return n.with(s, kid.withEntries(s, kid.list().put(key, entry)))
 }
 
-// withTwins fills in the leaves that the keys of an entry refer to.
-func withTwins(entry *Node) *Node {
+// withKeyLeaves fills in the leaves that the keys of an entry refer to.
+func withKeyLeaves(entry *Node) *Node {
 	for _, k := range entry.schema.keys {
-		if k.twin == nil {
+		if k.keyLeaf == nil {
 			continue
 		}
-		if holder := entry.kid(k.twin.Parent); holder.kid(k.twin) == nil {
-			entry = entry.with(k.twin.Parent, holder.with(k.twin, k.twin.leaf(entry.kid(k).value)))
+		if holder := entry.kid(k.keyLeaf.Parent); holder.kid(k.keyLeaf) == nil {
+			entry = entry.with(k.keyLeaf.Parent, holder.with(k.keyLeaf, k.keyLeaf.leaf(entry.kid(k).value)))
 		}
 	}
 	return entry

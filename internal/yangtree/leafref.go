@@ -44,7 +44,7 @@ func (r *leafref) register(leaf *Schema) {
 	}
 	r.watch()
 	if leaf.IsKey() && r.scope == leaf.Parent && len(r.down) == 2 {
-		leaf.twin = r.target()
+		leaf.keyLeaf = r.target()
 	}
 }
 
@@ -59,7 +59,7 @@ func (r *leafref) pattern(f *frame, v Value) (pattern Path, complete bool) {
 			if from, ok := r.given[key]; ok {
 				known = from.follow(f).Value()
 				complete = complete && known.IsSet()
-			} else if r.target() == key || r.target() == key.twin {
+			} else if r.target() == key || r.target() == key.keyLeaf {
 				known = v
 			}
 			pattern[i].Keys = append(pattern[i].Keys, known)
@@ -92,8 +92,8 @@ func (v *validator) checkRef(f *frame, leaf *Node) {
 		if s.ref.resolves(f, value) {
 			continue
 		}
-		if s.twin != nil && s.ref.follow(f) != nil {
-			v.fail(f, s, Invalid, "the key is %s, but %s/%s is %s", quote(value.String()), s.twin.Parent.Name, s.twin.Name, quote(s.ref.follow(f).value.String()))
+		if s.keyLeaf != nil && s.ref.follow(f) != nil {
+			v.fail(f, s, Invalid, "the key is %s, but %s/%s is %s", quote(value.String()), s.keyLeaf.Parent.Name, s.keyLeaf.Name, quote(s.ref.follow(f).value.String()))
 			continue
 		}
 		pattern, _ := s.ref.pattern(f, value)

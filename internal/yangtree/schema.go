@@ -59,7 +59,7 @@ type Schema struct {
 	referrers []*Schema // leafrefs that reach this leaf through a list
 	indexed   string    // for such a leafref, its name in an Index
 	watched   []route   // leaves below that a when or leafref further down reads
-	twin      *Schema   // for a key, the leaf in its entry that it refers to
+	keyLeaf   *Schema   // for a key, the leaf in its entry that it refers to
 	mirrors   *Schema   // for a state container or leaf, its config counterpart
 	cache     atomic.Pointer[leafCache]
 
