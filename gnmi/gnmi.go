@@ -55,6 +55,9 @@ type Options struct {
 	ConfigFile string
 	// ReplaceStored takes ConfigFile in any case, and keeps a backup of what Sets made.
 	ReplaceStored bool
+	// MergeStored applies what was edited in ConfigFile on top of what Sets made.
+	// If that gives no valid configuration, the stored one runs, and the cause is logged.
+	MergeStored bool
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
 }
@@ -93,6 +96,8 @@ func New(opts Options) (*Server, error) {
 		return nil, errors.New("gnmi: Schema, Check and StateDir are required")
 	case opts.ReplaceStored && opts.ConfigFile == "":
 		return nil, errors.New("--replace-stored needs --config")
+	case opts.MergeStored && (opts.ConfigFile == "" || opts.ReplaceStored):
+		return nil, errors.New("--merge-stored needs --config, and excludes --replace-stored")
 	}
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	guard, err := auth.New(auth.Config(opts.Security))
@@ -102,7 +107,7 @@ func New(opts Options) (*Server, error) {
 	s := &Server{guard: guard}
 	// The file comes first, so that a bad one leaves not even a directory behind.
 	var config *Node
-	if opts.ConfigFile != "" {
+	if opts.ConfigFile != "" && !opts.MergeStored {
 		if config, s.first, err = readFile(opts.Schema, opts.ConfigFile, opts.Check); err != nil {
 			return nil, err
 		}

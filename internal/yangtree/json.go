@@ -61,7 +61,7 @@ func (p *jsonParser) accept(c byte) bool {
 
 func (p *jsonParser) spend(text string) *syntaxError {
 	if p.budget -= itemCost + len(text); p.budget < 0 {
-		return &syntaxError{p.line, tooLarge}
+		return &syntaxError{p.line, tooMany}
 	}
 	return nil
 }

@@ -51,6 +51,7 @@ type syntaxError struct {
 
 var (
 	tooLarge = fmt.Sprintf("larger than the limit of %d MiB", MaxSize>>20)
+	tooMany  = fmt.Sprintf("too many names and values: each counts as its text plus %d bytes, and together they may count %d MiB; apply the configuration in parts", itemCost, MaxSize>>20)
 	tooDeep  = fmt.Sprintf("nested deeper than the limit of %d", MaxNesting)
 )
 
