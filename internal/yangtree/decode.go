@@ -11,20 +11,35 @@ import (
 // take it. Module prefixes are optional, a leaf's string may lack its quotes,
 // and the value may be wrapped in an object that names the node.
 func DecodeJSON(root *Schema, at Path, data []byte) (*Node, Faults) {
+	v, faults := DecodeValue(root, at, data)
+	return v.Node, faults
+}
+
+// Decoded is a value from a request.
+type Decoded struct {
+	Node *Node
+	// Emptied are the leaf-lists that were given without items. Node cannot show
+	// them, yet an update must remove what they held.
+	Emptied []Path
+}
+
+// DecodeValue is DecodeJSON for the value of an update.
+func DecodeValue(root *Schema, at Path, data []byte) (Decoded, Faults) {
 	return decodeJSON(root, at, data, MaxSize)
 }
 
 // DecodeStored is DecodeJSON for what the program wrote itself. It has no limit
 // of size, since many small changes add up.
 func DecodeStored(root *Schema, at Path, data []byte) (*Node, Faults) {
-	return decodeJSON(root, at, data, math.MaxInt)
+	v, faults := decodeJSON(root, at, data, math.MaxInt)
+	return v.Node, faults
 }
 
-func decodeJSON(root *Schema, at Path, data []byte, budget int) (*Node, Faults) {
+func decodeJSON(root *Schema, at Path, data []byte, budget int) (Decoded, Faults) {
 	it, bad := parseJSON(data, budget)
 	if bad != nil {
 		if !at.Target(root).IsLeaf() || len(data) == 0 || bytes.IndexAny(bytes.TrimSpace(data), `"{[`) == 0 {
-			return nil, Faults{{Path: at, Message: bad.message}}
+			return Decoded{}, Faults{{Path: at, Message: bad.message}}
 		}
 		it = item{form: scalar, text: string(data)}
 	}
@@ -40,10 +55,11 @@ func DecodeText(root *Schema, at Path, texts ...string) (*Node, Faults) {
 	if len(texts) == 1 {
 		it = it.items[0]
 	}
-	return decodeAt(root, at, it)
+	v, faults := decodeAt(root, at, it)
+	return v.Node, faults
 }
 
-func decodeAt(root *Schema, at Path, it item) (*Node, Faults) {
+func decodeAt(root *Schema, at Path, it item) (Decoded, Faults) {
 	s := at.Target(root)
 	d := decoder{at: slices.Clone(at)}
 	if it.form == object && len(it.items) == 1 && len(at) > 0 && localName(it.items[0].name) == s.Name && s.byName[s.Name] == nil {
@@ -69,17 +85,18 @@ func decodeAt(root *Schema, at Path, it item) (*Node, Faults) {
 	if n != nil && s.IsKey() {
 		d.checkKey(it, n.value, at[len(at)-2].Keys[s.keyIndex()])
 	}
-	return n, d.faults
+	return Decoded{n, d.emptied}, d.faults
 }
 
 const readOnly = "is state, which cannot be written"
 
 // decoder binds items to a schema. It leaves out what is wrong, and goes on.
 type decoder struct {
-	at     Path
-	file   bool          // its faults may name lines
-	lines  map[*Node]int // nil unless they are wanted
-	faults Faults
+	at      Path
+	file    bool          // its faults may name lines
+	lines   map[*Node]int // nil unless they are wanted
+	faults  Faults
+	emptied []Path
 }
 
 func (d *decoder) fail(it item, format string, args ...any) {
@@ -134,7 +151,9 @@ func (d *decoder) leaf(s *Schema, it item) *Node {
 	case s.types[0].kind == EmptyValue && it.form == array && len(it.items) == 1 && it.items[0].form == null:
 		items[0] = item{form: scalar, text: "true"}
 	case s.Kind == LeafList && (it.form == array || it.form == null):
-		items = it.items
+		if items = it.items; len(items) == 0 {
+			d.emptied = append(d.emptied, slices.Clone(d.at))
+		}
 	}
 	texts := make([]string, len(items))
 	for i, value := range items {
@@ -159,7 +178,7 @@ func (d *decoder) members(s *Schema, it item) *Node {
 		}
 		child, err := s.lookup(member.name)
 		if err != nil {
-			d.report(Fault{Line: member.line, Message: err.Error() + misplaced(s, member.name)})
+			d.report(Fault{Line: member.line, Message: err.Error()})
 			continue
 		}
 		d.at = append(d.at, Step{Schema: child})
@@ -177,14 +196,6 @@ func (d *decoder) members(s *Schema, it item) *Node {
 		d.at = d.at[:len(d.at)-1]
 	}
 	return n
-}
-
-// misplaced spots the commonest slip in OpenConfig: a leaf outside its config.
-func misplaced(s *Schema, name string) string {
-	if config := s.byName["config"]; config != nil && config.byName[localName(name)] != nil {
-		return ` (it belongs under "config")`
-	}
-	return ""
 }
 
 func (d *decoder) firstAt(first item) string {
@@ -226,7 +237,7 @@ func (d *decoder) entry(s *Schema, it item, given []Value) *Node {
 	if !d.expect(it, object) {
 		return nil
 	}
-	before, depth := len(d.faults), len(d.at)-1
+	before, emptiedBefore, depth := len(d.faults), len(d.emptied), len(d.at)-1
 	n := d.members(s, it)
 	keys := make([]Value, len(s.keys))
 	for i, k := range s.keys {
@@ -253,10 +264,13 @@ func (d *decoder) entry(s *Schema, it item, given []Value) *Node {
 			n.kids[k.index] = k.leaf(keys[i])
 		}
 	}
-	// The faults inside were found before the keys were known.
+	// The paths inside were noted before the keys were known.
 	d.at[depth].Keys = keys
 	for _, f := range d.faults[before:] {
 		f.Path[depth].Keys = keys
+	}
+	for _, at := range d.emptied[emptiedBefore:] {
+		at[depth].Keys = keys
 	}
 	n.value.s = sortKey(keys)
 	filled := withKeyLeaves(n)

@@ -78,15 +78,24 @@ func quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// suggest returns a clause that offers the nearest of names, or all of them if
-// none is near.
+// suggest returns a clause that offers the name that wrong is a slip for, or else
+// all the names. Another word is no slip, however few letters differ: a hint of
+// ipv4 for ipv6 would mislead.
 func suggest(wrong string, names []string) string {
 	wrong = strings.ToLower(wrong[:min(len(wrong), maxQuoted)])
-	best, least := "", len(wrong)/2+2
+	best, least := "", min(len(wrong)/8, 1)+2
+	var longer []string // the names that wrong is the first words of
 	for _, name := range names {
-		if d := distance(wrong, strings.ToLower(name)); d < least {
+		lower := strings.ToLower(name)
+		if d := distance(wrong, lower); d < least && digits(wrong) == digits(lower) {
 			best, least = name, d
 		}
+		if strings.HasPrefix(lower, wrong+"-") || strings.HasPrefix(lower, wrong+"_") {
+			longer = append(longer, name)
+		}
+	}
+	if best == "" && len(longer) == 1 {
+		best = longer[0]
 	}
 	switch {
 	case best != "":
@@ -95,6 +104,15 @@ func suggest(wrong string, names []string) string {
 		return "; expected one of " + strings.Join(names, ", ")
 	}
 	return ""
+}
+
+func digits(name string) string {
+	return strings.Map(func(r rune) rune {
+		if r < '0' || r > '9' {
+			return -1
+		}
+		return r
+	}, name)
 }
 
 // distance counts the letters to add, drop, change or swap to make b of a.

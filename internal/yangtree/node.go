@@ -30,6 +30,16 @@ func (n *Node) Child(path string) *Node {
 	return n
 }
 
+// At returns the node at a path from the root n. The path has no wildcard.
+func (n *Node) At(path Path) *Node {
+	for _, step := range path {
+		if n = n.kid(step.Schema); step.Keys != nil {
+			n = n.list().get(sortKey(step.Keys))
+		}
+	}
+	return n
+}
+
 func (n *Node) descend(path string) (*Node, *Schema) {
 	s := n.schema
 	for name := range strings.SplitSeq(path, "/") {
@@ -115,6 +125,20 @@ func (n *Node) Len() int {
 		return len(n.kids)
 	}
 	return n.list().len()
+}
+
+// OnlyDefaults reports whether n says no more than its absence would: it is nil,
+// or all its leaves have their defaults, and it has no list entry.
+func (n *Node) OnlyDefaults() bool {
+	switch {
+	case n == nil:
+		return true
+	case n.schema.IsLeaf():
+		return sameLeaf(n, n.schema.fallback)
+	case n.schema.Kind == List || n.schema.presence:
+		return false
+	}
+	return !slices.ContainsFunc(n.kids, func(kid *Node) bool { return !kid.OnlyDefaults() })
 }
 
 // Changed returns the entries that differ between two versions of a list, in

@@ -8,8 +8,10 @@
 package yangtree
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 )
@@ -117,6 +119,17 @@ func (s *Schema) IsLeaf() bool { return s.Kind == Leaf || s.Kind == LeafList }
 // IsKey reports whether s is a key of its list.
 func (s *Schema) IsKey() bool { return s.keyIndex() >= 0 }
 
+// KeyOf returns the list that s is a key of, or whose key refers to s, and else nil.
+func (s *Schema) KeyOf() *Schema {
+	switch {
+	case s.IsKey():
+		return s.Parent
+	case s.Depth > 2 && slices.ContainsFunc(s.Parent.Parent.keys, func(k *Schema) bool { return k.keyLeaf == s }):
+		return s.Parent.Parent
+	}
+	return nil
+}
+
 // IsMirror reports whether s is a state leaf that repeats a config leaf.
 func (s *Schema) IsMirror() bool { return s.IsLeaf() && s.mirrors != nil }
 
@@ -181,7 +194,21 @@ func (s *Schema) lookup(name string) (*Schema, error) {
 		}
 		names[i] = c.Name
 	}
-	return nil, fmt.Errorf("unknown name %s%s", quote(name), suggest(local, names))
+	return nil, fmt.Errorf("unknown name %s%s", quote(name), cmp.Or(s.elsewhere(local), suggest(local, names)))
+}
+
+// elsewhere spots the commonest slip in OpenConfig: a leaf outside its config or state.
+func (s *Schema) elsewhere(name string) string {
+	holder := s
+	if s.Name == "config" || s.Name == "state" {
+		holder = s.Parent
+	}
+	for _, container := range []string{"config", "state"} {
+		if c := holder.byName[container]; c != nil && c.byName[name] != nil {
+			return fmt.Sprintf(" (it belongs under %q)", container)
+		}
+	}
+	return ""
 }
 
 func (s *Schema) knowsModule(name string) bool {

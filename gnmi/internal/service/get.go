@@ -58,10 +58,7 @@ func (s *Service) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse,
 		}
 		b, found := q.builder(path), false
 		for _, pat := range patterns {
-			// A subtree of configuration comes as it was written, so that it can be
-			// compared with a file. Defaults show when they are all that there is.
-			asWritten := written != nil && !pat.path.Target(s.schema).IsLeaf() && q.collect(b, pat, written)
-			found = asWritten || q.collect(b, pat, root) || found
+			found = q.collect(b, pat, root, written) || found
 		}
 		if !found {
 			return nil, status.Errorf(codes.NotFound, "%s: there is no such data", patterns[0].path)
@@ -75,9 +72,15 @@ func (s *Service) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse,
 }
 
 // collect adds what the pattern matches, and reports whether there was anything.
-func (q *query) collect(b *wire.Builder, pat pattern, root *yangtree.Node) (found bool) {
+// written is nil unless configuration alone was asked for.
+func (q *query) collect(b *wire.Builder, pat pattern, root, written *yangtree.Node) (found bool) {
 	for m := range yangtree.Match(pat.path, nil, root) {
-		n := yangtree.Prune(m.New, q.selection())
+		// A subtree of configuration comes as it was written, so that it can be
+		// compared with a file. Defaults show when they are all that there is.
+		n := yangtree.Prune(written.At(m.Path), q.selection())
+		if n == nil {
+			n = yangtree.Prune(m.New, q.selection())
+		}
 		if n == nil {
 			continue
 		}

@@ -70,6 +70,14 @@ func TestGet(t *testing.T) {
 	}
 }
 
+func TestConfigGetHasDefaultsBesideWhatWasWritten(t *testing.T) {
+	tg := newTarget(t, twoPorts)
+	tg.update("/ports/port[name=a]/wire/speed", "10")
+	got, err := tg.get(&pb.GetRequest{Path: paths("/ports/port[name=*]/wire"), Type: pb.GetRequest_CONFIG})
+	want(t, err, nil)
+	want(t, got, `/ports/port[name=a]/wire={"speed":10} /ports/port[name=b]/wire={"speed":1000}`)
+}
+
 func TestProvidersAreAskedOnlyWhenTouched(t *testing.T) {
 	tg := newTarget(t, twoPorts)
 	var asked []string

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,11 +16,12 @@ import (
 
 // operation is one delete, replace or update of a Set.
 type operation struct {
-	kind   pb.UpdateResult_Operation
-	sent   *pb.Path
-	paths  []yangtree.Path // several only for a delete with wildcard names
-	value  *yangtree.Node
-	action Action
+	kind    pb.UpdateResult_Operation
+	sent    *pb.Path
+	paths   []yangtree.Path // only a delete can have several, or none
+	lacking string          // why a delete has no path
+	value   yangtree.Decoded
+	action  Action
 }
 
 // parseOperations returns them in the order in which they apply.
@@ -57,20 +59,20 @@ func (s *Service) parseOperations(req *pb.SetRequest) ([]operation, error) {
 
 func (s *Service) parseDelete(prefix, path *pb.Path) (operation, error) {
 	paths, err := wire.Resolve(s.schema, prefix, path, codes.NotFound)
+	op := operation{kind: pb.UpdateResult_DELETE, sent: path}
+	if status.Code(err) == codes.NotFound {
+		// What the model lacks is absent, and deleting that succeeds (section 3.4.6).
+		op.lacking = status.Convert(err).Message()
+		return op, nil
+	}
 	if err != nil {
-		return operation{}, err
+		return op, err
 	}
 	first := paths[0]
-	paths = slices.DeleteFunc(paths, func(p yangtree.Path) bool {
-		return !p.Target(s.schema).Config || p.Target(s.schema).IsKey()
-	})
-	switch {
-	case len(paths) > 0:
-		return operation{kind: pb.UpdateResult_DELETE, sent: path, paths: paths}, nil
-	case first.Target(s.schema).Config:
-		return operation{}, status.Errorf(codes.InvalidArgument, "%s: is a key; delete its entry", first)
+	if op.paths = slices.DeleteFunc(paths, func(p yangtree.Path) bool { return !p.Target(s.schema).Config }); len(op.paths) == 0 {
+		return op, status.Errorf(codes.InvalidArgument, "%s: is state, which cannot be deleted", first)
 	}
-	return operation{}, status.Errorf(codes.InvalidArgument, "%s: is state, which cannot be deleted", first)
+	return op, nil
 }
 
 func (s *Service) parseUpdate(prefix *pb.Path, u *pb.Update) (operation, error) {
@@ -100,29 +102,56 @@ func (s *Service) parseUpdate(prefix *pb.Path, u *pb.Update) (operation, error) 
 
 // apply returns the configuration after the operations, if it fits the schema.
 func apply(index yangtree.Index, ops []operation) (*yangtree.Node, yangtree.Faults) {
-	old, next := index.Root, index.Root
-	// The values of union_replace are merged with each other, and replace the rest.
-	for _, op := range ops {
-		if op.kind != pb.UpdateResult_DELETE && op.kind != pb.UpdateResult_UNION_REPLACE {
-			continue
-		}
-		for _, at := range op.paths {
-			if !at.Target(old.Schema()).IsKey() {
-				next = yangtree.Delete(next, at)
-			}
-		}
+	old := index.Root
+	next, faults := applyDeletes(old, ops)
+	if faults != nil {
+		return nil, faults
 	}
 	for _, op := range ops {
 		switch op.kind {
 		case pb.UpdateResult_REPLACE:
-			next = yangtree.Replace(next, op.paths[0], op.value)
+			next = yangtree.Replace(next, op.paths[0], op.value.Node)
 		case pb.UpdateResult_UPDATE, pb.UpdateResult_UNION_REPLACE:
-			next = yangtree.Update(next, op.paths[0], op.value)
+			next = yangtree.Update(next, op.paths[0], op.value.Node)
+			for _, at := range op.value.Emptied {
+				next = yangtree.Delete(next, at)
+			}
 		}
 	}
-	next, faults := yangtree.KeepSecrets(old, next)
+	next, faults = yangtree.KeepSecrets(old, next)
 	next = yangtree.Share(old, next)
 	return next, append(faults, index.Validate(next)...)
+}
+
+// applyDeletes also clears the way for union_replace, whose values are merged with
+// each other and replace the rest. Deleting a key removes its entry if nothing
+// else is left there: that is how ygot.Diff removes one.
+func applyDeletes(root *yangtree.Node, ops []operation) (*yangtree.Node, yangtree.Faults) {
+	schema := root.Schema()
+	var keys []yangtree.Path
+	for _, op := range ops {
+		for _, at := range op.paths {
+			switch isKey := at.Target(schema).KeyOf() != nil; {
+			case op.kind == pb.UpdateResult_DELETE && isKey:
+				keys = append(keys, at)
+			case op.kind == pb.UpdateResult_DELETE || op.kind == pb.UpdateResult_UNION_REPLACE && !isKey:
+				root = yangtree.Delete(root, at)
+			}
+		}
+	}
+	depth := func(key yangtree.Path) int { return key.Last().Schema.KeyOf().Depth }
+	slices.SortStableFunc(keys, func(a, b yangtree.Path) int { return cmp.Compare(depth(b), depth(a)) }) // inner entries first
+	for _, key := range keys {
+		for entry := range yangtree.Match(key[:depth(key)], nil, root) {
+			for leaf := range yangtree.Leaves(entry.Path, entry.New) {
+				if leaf.New.Schema().KeyOf() != entry.New.Schema() {
+					return nil, yangtree.Faults{{Path: key, Message: fmt.Sprintf("is a key, and %s is left in its entry; delete the entry", leaf.Path)}}
+				}
+			}
+			root = yangtree.Delete(root, entry.Path)
+		}
+	}
+	return root, nil
 }
 
 // Action is gnmi.Action.
@@ -148,7 +177,7 @@ func countActions(ops []operation) (n int) {
 
 func (s *Service) act(ctx context.Context, ops []operation) error {
 	for _, op := range ops {
-		if err := op.action(ctx, op.paths[0], op.value.Value()); err != nil {
+		if err := op.action(ctx, op.paths[0], op.value.Node.Value()); err != nil {
 			st, ok := status.FromError(err)
 			if !ok {
 				st = status.New(codes.FailedPrecondition, err.Error())

@@ -85,6 +85,10 @@ func summary(ops []operation) string {
 			parts = append(parts, fmt.Sprintf("and %d more", len(ops)-i))
 			break
 		}
+		if len(op.paths) == 0 {
+			parts = append(parts, "delete nothing ("+op.lacking+")")
+			continue
+		}
 		part := strings.ToLower(op.kind.String()) + " " + op.paths[0].String()
 		if len(op.paths) > 1 {
 			part += fmt.Sprintf(" and %d like it", len(op.paths)-1)

@@ -17,16 +17,16 @@ var Encodings = []pb.Encoding{pb.Encoding_JSON, pb.Encoding_JSON_IETF, pb.Encodi
 
 // Decode reads the value of an update. A scalar may have any type whose text
 // fits the leaf.
-func Decode(root *yangtree.Schema, at yangtree.Path, value *pb.TypedValue) (*yangtree.Node, error) {
-	var n *yangtree.Node
+func Decode(root *yangtree.Schema, at yangtree.Path, value *pb.TypedValue) (yangtree.Decoded, error) {
+	var n yangtree.Decoded
 	var faults yangtree.Faults
 	switch v := value.GetValue().(type) {
 	case nil:
-		return nil, status.Errorf(codes.InvalidArgument, "%s: the update has no value", at)
+		return n, status.Errorf(codes.InvalidArgument, "%s: the update has no value", at)
 	case *pb.TypedValue_JsonVal:
-		n, faults = yangtree.DecodeJSON(root, at, v.JsonVal)
+		n, faults = yangtree.DecodeValue(root, at, v.JsonVal)
 	case *pb.TypedValue_JsonIetfVal:
-		n, faults = yangtree.DecodeJSON(root, at, v.JsonIetfVal)
+		n, faults = yangtree.DecodeValue(root, at, v.JsonIetfVal)
 	default:
 		elements := []*pb.TypedValue{value}
 		if list, ok := v.(*pb.TypedValue_LeaflistVal); ok {
@@ -36,16 +36,18 @@ func Decode(root *yangtree.Schema, at yangtree.Path, value *pb.TypedValue) (*yan
 		for i, e := range elements {
 			var ok bool
 			if texts[i], ok = scalarText(e); !ok {
-				return nil, status.Errorf(codes.Unimplemented, "%s: this encoding is not supported; use JSON, JSON_IETF or a scalar", at)
+				return n, status.Errorf(codes.Unimplemented, "%s: this encoding is not supported; use JSON, JSON_IETF or a scalar", at)
 			}
 		}
 		if !at.Target(root).IsLeaf() {
-			return nil, status.Errorf(codes.InvalidArgument, "%s: is no leaf, so its value must be JSON or JSON_IETF", at)
+			return n, status.Errorf(codes.InvalidArgument, "%s: is no leaf, so its value must be JSON or JSON_IETF", at)
 		}
-		n, faults = yangtree.DecodeText(root, at, texts...)
+		if n.Node, faults = yangtree.DecodeText(root, at, texts...); len(texts) == 0 {
+			n.Emptied = []yangtree.Path{at}
+		}
 	}
 	if faults != nil {
-		return nil, Status(faults)
+		return n, Status(faults)
 	}
 	return n, nil
 }
