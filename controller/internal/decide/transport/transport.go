@@ -33,10 +33,11 @@ type Hop struct {
 
 // Port is a core port.
 type Port struct {
-	Name string
-	MAC  ether.MAC
-	Up   bool
-	MTU  int // with the Ethernet header; 0 when unknown
+	Name   string
+	MAC    ether.MAC
+	Up     bool
+	MTU    int  // with the Ethernet header; 0 when unknown
+	NoMPLS bool // labelled frames that arrive are dropped
 }
 
 // Table is the PE's view of the MPLS network.
@@ -129,8 +130,8 @@ func (t *Table) SetPorts(ports map[fib.PortID]Port) {
 		}
 	}
 	for id, p := range ports {
-		if old, ok := t.ports[id]; !ok || old.MAC != p.MAC {
-			lazymap.Put(&t.out.CorePorts, id, &fib.CorePort{MAC: p.MAC})
+		if old, ok := t.ports[id]; !ok || old.MAC != p.MAC || old.MTU != p.MTU || old.NoMPLS != p.NoMPLS {
+			lazymap.Put(&t.out.CorePorts, id, &fib.CorePort{MAC: p.MAC, MTU: p.MTU, NoMPLS: p.NoMPLS})
 		}
 	}
 	t.ports, t.dirtyAll = ports, true

@@ -25,7 +25,10 @@ var (
 
 func newTable() *Table {
 	t := New(ledger.New(nil), fib.Adoption{})
-	t.SetPorts(map[fib.PortID]Port{1: {"core0", ether.MAC{2, 1}, true, 1514}, 2: {"core1", ether.MAC{2, 2}, true, 1514}})
+	t.SetPorts(map[fib.PortID]Port{
+		1: {Name: "core0", MAC: ether.MAC{2, 1}, Up: true},
+		2: {Name: "core1", MAC: ether.MAC{2, 2}, Up: true},
+	})
 	for lsr, hop := range map[netip.Addr]Hop{lsr1: hop1, lsr2: hop2} {
 		t.SetRoute(netip.PrefixFrom(hop.Addr, 24).Masked(), []Hop{{Port: hop.Port}})
 		t.SetNeighbor(hop, ether.MAC{4, byte(hop.Port)})
