@@ -29,6 +29,7 @@ func (k *check) readLDP(c *cursor) {
 		if neighbor.number("label-space-id") != 0 {
 			neighbor.fail("label-space-id", "only the platform-wide label space, 0, is supported")
 		}
+		neighbor.only("labels are advertised unsolicited", isFalse, "config/enable-downstream-on-demand")
 		if auth := neighbor.in("authentication/config"); auth.present() {
 			if ldp.NeighborKeys == nil {
 				ldp.NeighborKeys = map[netip.Addr]string{}

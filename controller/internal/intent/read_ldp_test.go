@@ -1,0 +1,10 @@
+package intent
+
+func init() {
+	leafCases = append(leafCases, []struct {
+		name, lines string
+		want        func(baseValues)
+	}{
+		{"labels are unsolicited anyway", "$LDP neighbors/neighbor[192.0.2.2,0]/config/enable-downstream-on-demand=false", func(baseValues) {}},
+	}...)
+}
