@@ -325,7 +325,7 @@ func TestRandomChangesAndFaultsConverge(t *testing.T) {
 				continue
 			case fault < 6: // Someone else edits a table. It fails while the switch has no primary.
 				_, _ = r.outsider().Write(t.Context(), []*p4v1.Update{
-					schema.Update(entry.Egress.Key(uint64(1+rng.IntN(8))), entry.Absent, entry.OutACKeep.With(99, 0)),
+					schema.Update(entry.EgressKey{BridgePort: fib.BridgePortID(1 + rng.IntN(8))}.Key(), entry.Absent, entry.OutACKeepArgs{Circuit: 99}.Value()),
 					schema.Update(entry.SourceMAC.MACKey(learned(1, rng.IntN(30), 1).MACKey), entry.Unknown, entry.Absent),
 				})
 			}

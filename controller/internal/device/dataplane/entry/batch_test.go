@@ -26,7 +26,7 @@ func TestAddMACAgreesWithUpdate(t *testing.T) {
 	} {
 		e, value := test.entry, Absent
 		if e.Action != unknownAction {
-			value = e.Action.With(uint64(e.Port), uint64(e.Epoch))
+			value = e.Action.with(uint64(e.Port), uint64(e.Epoch))
 		}
 		want := s.Update(test.table.MACKey(key), Unknown, value)
 		want.Entity.GetTableEntry().IdleTimeoutNs = int64(e.IdleTimeout)
@@ -45,11 +45,11 @@ func TestBatchKeepsNothingOfEarlierUpdates(t *testing.T) {
 	s := builtIn(t)
 	b := s.NewBatch()
 	entries := []Entry{
-		{Key{Table: AC, Priority: 3, fields: AC.Key(1, 1, 1, 0x8100, 0xffff, 7, 0xfff, 0, 0, 0, 0).fields}, ACPop.With(5, 0, 0)},
-		{Circuit.Key(300), JoinVSI.With(1, 2, 3, 4, 5, 6, 1, 0, 1, 0, 1, 0)},
-		{Unicast.Key(1, 2, 3), ToPort.With(9)},
-		{PW.Key(100_000), Absent},
-		{FloodGroup.Key(2), Group([]Replica{{1, 2}})},
+		{ACKey{Port: 1, OuterVID: Ternary[ether.VLANID]{7, 0xfff}, Priority: 3}.Key(), ACPopArgs{5}.Value()},
+		{CircuitKey{300}.Key(), JoinVSIArgs{VSI: 1, BridgePort: 2, MaxLength: 6, ReportNew: true}.Value()},
+		{UnicastKey{1, 2, 3}.Key(), ToPortArgs{9}.Value()},
+		{PWKey{100_000}.Key(), Absent},
+		{FloodGroupKey{2}.Key(), Group([]Replica{{1, 2}})},
 	}
 	for _, earlier := range entries {
 		for _, e := range entries {

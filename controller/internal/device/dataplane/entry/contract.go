@@ -1,27 +1,16 @@
 // Package entry declares everything that the controller uses of the P4 program,
 // holds entries in a compact form that does not depend on a P4Info, and converts
-// them to and from P4Runtime.
+// them to and from P4Runtime. Its tables and actions are generated from the P4Info.
 package entry
+
+//go:generate go run ./internal/generate
 
 // Table is a P4 table, or another collection that is read and written like one.
 type Table uint8
 
-// The tables.
+// The collections that are not match-action tables.
 const (
-	CorePort Table = iota
-	RouterMAC
-	LSP
-	NextHop
-	Tunnel
-	AC
-	PW
-	Circuit
-	Unicast
-	Egress
-	SourceMAC
-	DestinationMAC
-	// The rest are not match-action tables.
-	FloodGroup
+	FloodGroup = numMatchTables + iota
 	PuntMeter
 	StormMeter
 	// LearnDigest holds one entry while the switch sends digests.
@@ -32,43 +21,11 @@ const (
 // Action is a P4 action.
 type Action uint8
 
-// The actions. The first is what no entry of ours has.
+// These stand for the contents of the other collections.
 const (
-	unknownAction Action = iota
-	NoAction
-	LSPTerminate
-	LSPSwap
-	LSPPop
-	SetNextHop
-	TunnelUnlabelled
-	TunnelLabelled
-	ACKeep
-	ACPop
-	ACPopTwo
-	ACSwap
-	ACPush
-	PWRaw
-	PWTagged
-	PWTagKept
-	JoinVSI
-	ToPort
-	ToNextHop
-	OutACKeep
-	OutACPop
-	OutACPopTwo
-	OutACSwap
-	OutACPush
-	OutACPushTwo
-	OutPWRaw
-	OutPWTagged
-	OutPWTagKept
-	SourceLearned
-	SourceStatic
-	DestinationKnown
-	// The rest stand for the contents of the other collections.
-	replicate
+	replicate = numProgramActions + iota
 	rateLimit
-	SendDigests
+	sendDigests
 	numActions
 )
 
@@ -91,12 +48,6 @@ var DropReasons = [...]string{
 	"spare-replica", "mtu-exceeded",
 }
 
-// StormClasses is the number of storm meters for each AC. The program has an array
-// for each class, and StormMeter interleaves them: AC*StormClasses + class.
-const StormClasses = 3
-
-var stormMeterNames = [StormClasses]string{"storm_broadcast", "storm_multicast", "storm_unknown_unicast"}
-
 // A field is a match field, an action parameter or a member of a message.
 type field struct {
 	name string
@@ -118,110 +69,29 @@ func ternary(name string, n int32) field {
 // Ports are as wide as the target makes them.
 func portField(name string) field { return field{name: name, bits: 1, size: 4} }
 
-var (
-	port         = portField("port")
-	vsi          = bits("vsi", 12)
-	vlan         = bits("vlan", 12)
-	mac          = bits("mac", 48)
-	src          = bits("src", 48)
-	dst          = bits("dst", 48)
-	label        = bits("label", 20)
-	nextHop      = bits("next_hop", 12)
-	circuit      = bits("circuit", 15)
-	bridgePort   = bits("bridge_port", 15)
-	epoch        = bits("epoch", 8)
-	splitHorizon = bits("split_horizon", 8)
-	tpid         = bits("tpid", 16)
-	vid          = bits("vid", 12)
-	controlWord  = bits("control_word", 1)
-	flowLabel    = bits("flow_label", 1)
-	index        = bits("index", 32)
-)
-
 type tableSpec struct {
 	name    string
 	key     []field
 	actions []Action
-	// prioritized tables have a ternary field.
-	prioritized bool
 }
 
-var tableSpecs = [NumTables]tableSpec{
-	CorePort:  {name: "core_port", key: []field{port}, actions: []Action{NoAction}},
-	RouterMAC: {name: "router_mac", key: []field{port, mac}, actions: []Action{NoAction}},
-	LSP:       {name: "lsp", key: []field{label}, actions: []Action{LSPTerminate, LSPSwap, LSPPop}},
-	NextHop:   {name: "next_hop", key: []field{nextHop}, actions: []Action{SetNextHop}},
-	Tunnel:    {name: "tunnel", key: []field{nextHop}, actions: []Action{TunnelUnlabelled, TunnelLabelled}},
-	AC: {
-		name: "ac",
-		key: []field{
-			port, ternary("has_outer", 1), ternary("outer_tpid", 16), ternary("outer_vid", 12),
-			ternary("has_inner", 1), ternary("inner_vid", 12),
-		},
-		actions:     []Action{ACKeep, ACPop, ACPopTwo, ACSwap, ACPush},
-		prioritized: true,
-	},
-	PW:      {name: "pw", key: []field{label}, actions: []Action{PWRaw, PWTagged, PWTagKept}},
-	Circuit: {name: "circuit", key: []field{circuit}, actions: []Action{JoinVSI}},
-	Unicast: {name: "bridge_port", key: []field{vsi, bridgePort, epoch}, actions: []Action{ToPort, ToNextHop}},
-	Egress: {name: "egress_bridge_port", key: []field{bridgePort}, actions: []Action{
-		OutACKeep, OutACPop, OutACPopTwo, OutACSwap, OutACPush, OutACPushTwo, OutPWRaw, OutPWTagged, OutPWTagKept,
-	}},
-	SourceMAC:      {name: "source_mac", key: []field{vsi, vlan, mac}, actions: []Action{SourceLearned, SourceStatic}},
-	DestinationMAC: {name: "destination_mac", key: []field{vsi, vlan, mac}, actions: []Action{DestinationKnown}},
-	FloodGroup:     {name: "flood group", key: []field{index}},
-	PuntMeter:      {name: "punt", key: []field{index}},
-	StormMeter:     {name: "storm", key: []field{index}},
-	LearnDigest:    {name: "learn_t"},
-}
+var tableSpecs = append(matchTableSpecs[:],
+	tableSpec{name: "flood group", key: []field{bits("group", 32)}},
+	tableSpec{name: "punt", key: []field{bits("index", 32)}},
+	tableSpec{name: "storm", key: []field{bits("ac", 32), bits("class", 8)}},
+	tableSpec{name: "learn_t"},
+)
 
 type actionSpec struct {
 	name   string
 	params []field
 }
 
-var actionSpecs = [numActions]actionSpec{
-	unknownAction:    {name: "unknown"},
-	NoAction:         {name: "NoAction"},
-	LSPTerminate:     {name: "lsp_terminate"},
-	LSPSwap:          {"lsp_swap", []field{nextHop, label}},
-	LSPPop:           {"lsp_pop", []field{nextHop}},
-	SetNextHop:       {"set_next_hop", []field{port, src, dst}},
-	TunnelUnlabelled: {"tunnel_unlabelled", []field{port, src, dst}},
-	TunnelLabelled:   {"tunnel_labelled", []field{port, src, dst, label}},
-	ACKeep:           {"ac_keep", []field{circuit}},
-	ACPop:            {"ac_pop", []field{circuit}},
-	ACPopTwo:         {"ac_pop_two", []field{circuit}},
-	ACSwap:           {"ac_swap", []field{circuit, tpid, vid}},
-	ACPush:           {"ac_push", []field{circuit, tpid, vid}},
-	PWRaw:            {"pw_raw", []field{circuit}},
-	PWTagged:         {"pw_tagged", []field{circuit}},
-	PWTagKept:        {"pw_tag_kept", []field{circuit}},
-	JoinVSI: {"join_vsi", []field{
-		vsi, bridgePort, epoch, splitHorizon, bits("group", 13), bits("max_length", 16), bits("learn_by_vlan", 1),
-		bits("report_new", 1), bits("report_moves", 1), bits("refuse_new", 1), bits("unknown_unicast", 1),
-		bits("storm_control", 1),
-	}},
-	ToPort:      {"to_port", []field{port}},
-	ToNextHop:   {"to_next_hop", []field{nextHop}},
-	OutACKeep:   {"out_ac_keep", []field{circuit, splitHorizon}},
-	OutACPop:    {"out_ac_pop", []field{circuit, splitHorizon}},
-	OutACPopTwo: {"out_ac_pop_two", []field{circuit, splitHorizon}},
-	OutACSwap:   {"out_ac_swap", []field{circuit, splitHorizon, tpid, vid}},
-	OutACPush:   {"out_ac_push", []field{circuit, splitHorizon, tpid, vid}},
-	OutACPushTwo: {"out_ac_push_two", []field{
-		circuit, splitHorizon, tpid, vid, bits("inner_tpid", 16), bits("inner_vid", 12),
-	}},
-	OutPWRaw:         {"out_pw_raw", []field{circuit, splitHorizon, nextHop, label, controlWord, flowLabel}},
-	OutPWTagged:      {"out_pw_tagged", []field{circuit, splitHorizon, nextHop, label, controlWord, flowLabel, vid}},
-	OutPWTagKept:     {"out_pw_tag_kept", []field{circuit, splitHorizon, nextHop, label, controlWord, flowLabel, vid}},
-	SourceLearned:    {"source_learned", []field{bridgePort, epoch}},
-	SourceStatic:     {"source_static", []field{bridgePort}},
-	DestinationKnown: {"destination_known", []field{bridgePort, epoch}},
-	replicate:        {name: "replicate"},
-	rateLimit:        {"limit", []field{bits("rate", 32), bits("burst", 32)}},
-	SendDigests:      {name: "send"},
-}
+var actionSpecs = append(programActionSpecs[:],
+	actionSpec{name: "replicate"},
+	actionSpec{name: "limit", params: []field{bits("rate", 32), bits("burst", 32)}},
+	actionSpec{name: "send"},
+)
 
 var counterNames = [numCounters]string{
 	CircuitIn: "circuit_in", CircuitOut: "circuit_out", IngressDrops: "ingress_drops", EgressDrops: "egress_drops",
@@ -230,7 +100,7 @@ var counterNames = [numCounters]string{
 // sourceHits is the direct counter of SourceMAC.
 const sourceHits = "source_hits"
 
-var digestMembers = [...]field{vsi, vlan, mac, bridgePort, epoch}
+var digestMembers = [...]field{bits("vsi", 12), bits("vlan", 12), bits("mac", 48), bits("bridge_port", 16), bits("epoch", 8)}
 
 // cpuPortAnnotation, on packetIn, gives the port that the program was compiled for.
 const cpuPortAnnotation = "cpu_port"

@@ -16,20 +16,19 @@ func (s *Schema) Decode(t Table, e *p4v1.Entity) (Entry, bool) {
 	switch t {
 	case FloodGroup:
 		group := e.GetPacketReplicationEngineEntry().GetMulticastGroupEntry()
-		return Entry{t.Key(uint64(group.GetMulticastGroupId())), decodeGroup(group)}, group != nil
+		return Entry{t.key(0, uint64(group.GetMulticastGroupId())), decodeGroup(group)}, group != nil
 	case StormMeter:
 		meter := e.GetMeterEntry()
 		class := slices.Index(s.stormMeters[:], meter.GetMeterId())
-		cell := meter.GetIndex().GetIndex()*StormClasses + int64(max(class, 0))
-		return Entry{t.Key(uint64(cell)), decodeMeter(meter.GetConfig())}, class >= 0
+		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex()), uint64(class)), decodeMeter(meter.GetConfig())}, class >= 0
 	case PuntMeter:
 		meter := e.GetMeterEntry()
-		return Entry{t.Key(uint64(meter.GetIndex().GetIndex())), decodeMeter(meter.GetConfig())}, meter != nil
+		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex())), decodeMeter(meter.GetConfig())}, meter != nil
 	case LearnDigest:
 		if e.GetDigestEntry().GetConfig() == nil {
-			return Entry{Key: t.Key()}, true
+			return Entry{Key: Key{Table: t}}, true
 		}
-		return Entry{t.Key(), SendDigests.With()}, true
+		return SendDigests(), true
 	default:
 		k, ok := s.DecodeKey(t, e.GetTableEntry())
 		return Entry{k, s.decodeAction(t, e.GetTableEntry().GetAction().GetAction())}, ok
@@ -43,7 +42,7 @@ func decodeGroup(group *p4v1.MulticastGroupEntry) Value {
 			return Unknown
 		}
 		//nolint:staticcheck // A switch answers in the form that was written.
-		replicas[i] = Replica{uint16(r.Instance), r.GetEgressPort() | uint32(toUint(r.GetPort()))}
+		replicas[i] = Replica{fib.BridgePortID(r.Instance), r.GetEgressPort() | uint32(toUint(r.GetPort()))}
 	}
 	return Group(replicas)
 }
@@ -104,21 +103,16 @@ func fit(to, from []byte) bool {
 	return true
 }
 
-// MACToUint returns a MAC address as a field's value.
-func MACToUint(m ether.MAC) uint64 { return toUint(m[:]) }
-
 // MACKey returns the key of a MAC in SourceMAC or DestinationMAC.
 func (t Table) MACKey(k fib.MACKey) Key {
-	return t.Key(uint64(k.VSI), uint64(k.VLAN), MACToUint(k.MAC))
+	return t.key(0, uint64(k.VSI), uint64(k.VLAN), fromMAC(k.MAC))
 }
 
 // MAC is the inverse of Table.MACKey.
-func (k Key) MAC() fib.MACKey { return macKey(k.Field(0), k.Field(1), k.Field(2)) }
+func (k Key) MAC() fib.MACKey { return macKey(k.field(0), k.field(1), k.field(2)) }
 
 func macKey(vsi, vlan, mac uint64) fib.MACKey {
-	k := fib.MACKey{VSI: fib.VSIID(vsi), VLAN: ether.VLANID(vlan)}
-	appendUint(k.MAC[:0], mac, len(k.MAC))
-	return k
+	return fib.MACKey{VSI: fib.VSIID(vsi), VLAN: ether.VLANID(vlan), MAC: toMAC(mac)}
 }
 
 // Stations converts a digest list. It skips what is not a learn digest.

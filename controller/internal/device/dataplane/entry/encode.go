@@ -38,7 +38,7 @@ func (s *Schema) Query(t Table) *p4v1.Entity {
 	case PuntMeter:
 		return meterEntity(&p4v1.MeterEntry{MeterId: id})
 	case LearnDigest:
-		return s.entity(nil, t.Key(), Absent)
+		return s.entity(nil, Key{Table: t}, Absent)
 	default:
 		return &p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: &p4v1.TableEntry{TableId: id}}}
 	}
@@ -63,7 +63,7 @@ func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 	id := s.tables[k.Table].id
 	switch k.Table {
 	case FloodGroup:
-		group := &p4v1.MulticastGroupEntry{MulticastGroupId: uint32(k.Field(0))}
+		group := &p4v1.MulticastGroupEntry{MulticastGroupId: uint32(k.field(0))}
 		for _, r := range v.Replicas() {
 			//nolint:staticcheck,nolintlint // Every target reads egress_port, and Stratum reads nothing else.
 			group.Replicas = append(group.Replicas, &p4v1.Replica{
@@ -72,13 +72,13 @@ func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 		}
 		return groupEntity(group)
 	case PuntMeter, StormMeter:
-		cell := int64(k.Field(0))
+		cell := int64(k.field(0))
 		if k.Table == StormMeter {
-			id, cell = s.stormMeters[cell%StormClasses], cell/StormClasses
+			id = s.stormMeters[k.StormMeterKey().Class]
 		}
 		meter := &p4v1.MeterEntry{MeterId: id, Index: &p4v1.Index{Index: cell}}
 		if v != Absent {
-			rate, burst := int64(v.Arg(0)), int64(v.Arg(1))
+			rate, burst := int64(v.arg("rate")), int64(v.arg("burst"))
 			meter.Config = &p4v1.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
 		}
 		return meterEntity(meter)
@@ -140,13 +140,6 @@ func (s *Schema) ResetCell(c Counter, cell int) *p4v1.Update {
 	e := s.CellQuery(c, cell)
 	e.GetCounterEntry().Data = &p4v1.CounterData{}
 	return &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: e}
-}
-
-// HitsQuery returns the entity that reads the direct counter of a SourceMAC entry.
-func (s *Schema) HitsQuery(k Key) *p4v1.Entity {
-	return &p4v1.Entity{Entity: &p4v1.Entity_DirectCounterEntry{
-		DirectCounterEntry: &p4v1.DirectCounterEntry{TableEntry: s.KeyQuery(k).GetTableEntry()},
-	}}
 }
 
 // PacketOut returns the message that sends frame on a port.

@@ -16,7 +16,7 @@ type Schema struct {
 	tables      [NumTables]object
 	actions     [numActions]object
 	counters    [numCounters]object
-	stormMeters [StormClasses]uint32
+	stormMeters [NumStormClasses]uint32
 	digestOrder [len(digestMembers)]int
 	packetIn    header
 	packetOut   header

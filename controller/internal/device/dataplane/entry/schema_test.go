@@ -108,7 +108,7 @@ func TestEntriesSurviveARoundTrip(t *testing.T) {
 	for table := range FloodGroup {
 		for _, action := range tableSpecs[table].actions {
 			for range 50 {
-				want := Entry{table.Key(random(tableSpecs[table].key)...), action.With(random(actionSpecs[action].params)...)}
+				want := Entry{table.key(0, random(tableSpecs[table].key)...), action.with(random(actionSpecs[action].params)...)}
 				entity := s.Update(want.Key, Absent, want.Value).Entity
 				// Some switches pad what they return.
 				for _, p := range entity.GetTableEntry().Action.GetAction().Params {
@@ -125,7 +125,7 @@ func TestEntriesSurviveARoundTrip(t *testing.T) {
 func TestEachStormClassHasItsOwnMeter(t *testing.T) {
 	s, meters := builtIn(t), p4src.P4Info().Meters
 	for class, name := range []string{"storm_broadcast", "storm_multicast", "storm_unknown_unicast"} {
-		want := Entry{StormMeter.Key(uint64(8191*StormClasses + class)), Meter(100, 10)}
+		want := Entry{StormMeterKey{8191, StormClass(class)}.Key(), Meter(100, 10)}
 		entity := s.Update(want.Key, Absent, want.Value).Entity
 		m := entity.GetMeterEntry()
 		i := slices.IndexFunc(meters, func(p *p4config.Meter) bool { return p.Preamble.Id == m.MeterId })

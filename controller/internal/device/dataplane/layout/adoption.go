@@ -6,8 +6,6 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/internal/ether"
-	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Adoption reads back what a switch's entries say, its MACs aside.
@@ -18,22 +16,20 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 	for _, e := range entries {
 		switch k := e.Key; {
 		case t.IsStamp(k):
-			a.Owner = fib.Owner(k.Field(1))
+			a.Owner = markOf(k)
 			stamps++
 		case k.Table == entry.LSP:
-			a.LSPs = append(a.LSPs, mpls.Label(k.Field(0)))
+			a.LSPs = append(a.LSPs, k.LSPKey().Label)
 		case k.Table == entry.NextHop:
-			a.NextHops = append(a.NextHops, fib.NextHopID(k.Field(0)))
+			a.NextHops = append(a.NextHops, k.NextHopKey().NextHop)
 		case k.Table == entry.PW:
-			a.Labels = append(a.Labels, fib.PWLabel{
-				Label: mpls.Label(k.Field(0)), Circuit: fib.CircuitID(e.Value.Arg(0)), Tagging: tagging(labelActions, e.Value),
-			})
+			a.Labels = append(a.Labels, fib.PWLabel{Label: k.PWKey().Label, Circuit: e.Value.Circuit(), Tagging: tagging(e.Value)})
 		case k.Table == entry.Egress:
-			egress[fib.BridgePortID(k.Field(0))] = e.Value
-		case k.Table == entry.FloodGroup && k.Field(0)%groupsPerVSI == 0:
+			egress[k.EgressKey().BridgePort] = e.Value
+		case k.Table == entry.FloodGroup && k.FloodGroupKey().Group%groupsPerVSI == 0:
 			for _, r := range e.Value.Replicas() {
 				if id, ok := t.Ports.ID(r.Port); ok {
-					floodPorts[fib.BridgePortID(r.BridgePort)] = append(floodPorts[fib.BridgePortID(r.BridgePort)], id)
+					floodPorts[r.BridgePort] = append(floodPorts[r.BridgePort], id)
 				}
 			}
 		}
@@ -45,17 +41,16 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 		if e.Key.Table != entry.Circuit {
 			continue
 		}
-		m := Member(e.Value)
-		out := egress[m.Port]
-		if out == entry.Absent || out.Arg(0) != e.Key.Field(0) {
+		p := fib.BridgePort{ID: e.Value.BridgePort(), Epoch: e.Value.Epoch(), Circuit: e.Key.CircuitKey().Circuit}
+		out := egress[p.ID]
+		if out == entry.Absent || out.Circuit() != p.Circuit {
 			continue // It was half written.
 		}
-		p := fib.BridgePort{ID: m.Port, Epoch: m.Epoch, Circuit: fib.CircuitID(e.Key.Field(0))}
 		if IsPW(out) {
 			p.PW = &fib.PWEgress{
-				NextHop: fib.NextHopID(out.Arg(2)), FloodPorts: floodPorts[m.Port], Label: mpls.Label(out.Arg(3)),
-				ControlWord: out.Arg(4) != 0, FlowLabel: out.Arg(5) != 0,
-				Tagging: tagging(pwActions, out), RequestedVLAN: ether.VLANID(out.Arg(6)),
+				NextHop: out.NextHop(), FloodPorts: floodPorts[p.ID], Label: out.Label(),
+				ControlWord: out.ControlWord(), FlowLabel: out.FlowLabel(),
+				Tagging: tagging(out), RequestedVLAN: out.VID(),
 			}
 		}
 		a.Ports = append(a.Ports, p)
@@ -67,6 +62,14 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 	return a
 }
 
-func tagging(actions [3]entry.Action, v entry.Value) fib.Tagging {
-	return fib.Tagging(slices.Index(actions[:], v.Action()))
+// tagging reads a value of entry.PW or entry.Egress.
+func tagging(v entry.Value) fib.Tagging {
+	switch v.Action() {
+	case entry.PWTagged, entry.OutPWTagged:
+		return fib.Tagged
+	case entry.PWTagKept, entry.OutPWTagKept:
+		return fib.TagKept
+	default:
+		return fib.Raw
+	}
 }

@@ -2,6 +2,7 @@ package layout
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -16,32 +17,45 @@ const (
 	PriorityTwoTags
 )
 
-var ingressActions = [...]entry.Action{
-	fib.Keep: entry.ACKeep, fib.Pop: entry.ACPop, fib.PopTwo: entry.ACPopTwo, fib.Swap: entry.ACSwap, fib.Push: entry.ACPush,
-}
+const wholeVLAN ether.VLANID = 1<<12 - 1
 
 // Attachment returns the entries that sort frames into an AC, and its storm meters.
 func (t Target) Attachment(id fib.CircuitID, a *fib.Attachment) []entry.Entry {
 	if a == nil {
 		return nil
 	}
-	port, ok := t.port(a.Port)
+	port, ok := t.Ports.Number(a.Port)
 	if !ok {
 		return nil
 	}
-	tag := a.Ingress.Outer
-	value := ingressActions[a.Ingress.Action].With(uint64(id), tpid(tag), uint64(tag.VLAN))
+	value := ingress(id, a.Ingress)
 	var entries []entry.Entry
 	for _, m := range matches(a.Match) {
 		entries = append(entries, entry.Entry{Key: m.key(port), Value: value})
 	}
-	for class, rate := range [...]uint32{a.Storm.Broadcast, a.Storm.Multicast, a.Storm.UnknownUnicast} {
+	for class, rate := range [entry.NumStormClasses]uint32{
+		entry.StormBroadcast: a.Storm.Broadcast, entry.StormMulticast: a.Storm.Multicast, entry.StormUnknownUnicast: a.Storm.UnknownUnicast,
+	} {
 		if meter := stormMeter(uint64(rate)); meter != entry.Absent {
-			cell := uint64(id)*entry.StormClasses + uint64(class)
-			entries = append(entries, entry.Entry{Key: entry.StormMeter.Key(cell), Value: meter})
+			entries = append(entries, entry.Entry{Key: entry.StormMeterKey{AC: id, Class: entry.StormClass(class)}.Key(), Value: meter})
 		}
 	}
 	return entries
+}
+
+func ingress(id fib.CircuitID, op fib.TagOp) entry.Value {
+	switch op.Action {
+	case fib.Pop:
+		return entry.ACPopArgs{Circuit: id}.Value()
+	case fib.PopTwo:
+		return entry.ACPopTwoArgs{Circuit: id}.Value()
+	case fib.Swap:
+		return entry.ACSwapArgs{Circuit: id, TPID: tpid(op.Outer), VID: op.Outer.VLAN}.Value()
+	case fib.Push:
+		return entry.ACPushArgs{Circuit: id, TPID: tpid(op.Outer), VID: op.Outer.VLAN}.Value()
+	default:
+		return entry.ACKeepArgs{Circuit: id}.Value()
+	}
 }
 
 // stormMeter allows a burst of a tenth of a second, and more at the lowest rates.
@@ -52,7 +66,7 @@ func stormMeter(rate uint64) entry.Value {
 	return entry.Meter(rate, max(rate/10, min(rate, 16)))
 }
 
-func tpid(t ether.Tag) uint64 { return uint64(cmp.Or(t.TPID, ether.TPID8100)) }
+func tpid(t ether.Tag) ether.TPID { return cmp.Or(t.TPID, ether.TPID8100) }
 
 // A match is one entry's view of the tags. A zero TPID or mask takes any.
 type match struct {
@@ -66,7 +80,7 @@ func matches(m fib.VLANMatch) (all []match) {
 	if m.Untagged {
 		all = []match{
 			{priority: PriorityUntagged},
-			{priority: PriorityUntagged, tagged: true, tpid: m.TPID, outer: fib.VLANMask{Mask: 1<<12 - 1}},
+			{priority: PriorityUntagged, tagged: true, tpid: m.TPID, outer: fib.VLANMask{Mask: wholeVLAN}},
 		}
 		for _, other := range [...]ether.TPID{ether.TPID8100, ether.TPID88A8, ether.TPID9100} {
 			if m.TPID != 0 && other != m.TPID {
@@ -98,21 +112,18 @@ func masksOrAny(ranges []fib.VLANRange) []fib.VLANMask {
 	return fib.Masks(ranges)
 }
 
-func (m match) key(port uint64) entry.Key {
-	twoTags := bit(m.priority == PriorityTwoTags)
-	k := entry.AC.Key(port,
-		bit(m.tagged), bit(m.priority != PriorityDefault),
-		uint64(m.tpid), bit(m.tpid != 0)*0xffff,
-		uint64(m.outer.Value), uint64(m.outer.Mask),
-		twoTags, twoTags,
-		uint64(m.inner.Value), uint64(m.inner.Mask))
-	k.Priority = m.priority
-	return k
-}
-
-func bit(b bool) uint64 {
-	if b {
-		return 1
+func (m match) key(port uint32) entry.Key {
+	twoTags := m.priority == PriorityTwoTags
+	k := entry.ACKey{
+		Port:     port,
+		HasOuter: entry.Ternary[bool]{Value: m.tagged, Mask: m.priority != PriorityDefault},
+		OuterVID: entry.Ternary[ether.VLANID](m.outer),
+		HasInner: entry.Ternary[bool]{Value: twoTags, Mask: twoTags},
+		InnerVID: entry.Ternary[ether.VLANID](m.inner),
+		Priority: m.priority,
 	}
-	return 0
+	if m.tpid != 0 {
+		k.OuterTPID = entry.Ternary[ether.TPID]{Value: m.tpid, Mask: math.MaxUint16}
+	}
+	return k.Key()
 }

@@ -3,6 +3,8 @@
 package layout
 
 import (
+	"encoding/binary"
+
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -25,37 +27,40 @@ type Target struct {
 	Trailer uint16
 }
 
-func (t Target) port(id fib.PortID) (uint64, bool) {
-	port, ok := t.Ports.Number(id)
-	return uint64(port), ok
-}
-
-// Stamp returns the entry that records a switch's owner, and matches no frame.
-func (t Target) Stamp(owner fib.Owner) []entry.Entry {
-	return []entry.Entry{{Key: entry.RouterMAC.Key(uint64(t.NoPort), uint64(owner)), Value: entry.NoAction.With()}}
+// Stamp returns the entry that holds a ledger's mark, and matches no frame.
+func (t Target) Stamp(mark fib.Owner) []entry.Entry {
+	key := entry.RouterMACKey{Port: t.NoPort}
+	binary.BigEndian.PutUint32(key.MAC[markOffset:], uint32(mark))
+	return []entry.Entry{{Key: key.Key(), Value: entry.NoActionArgs{}.Value()}}
 }
 
 // IsStamp reports whether k is the key of a Stamp.
 func (t Target) IsStamp(k entry.Key) bool {
-	return k.Table == entry.RouterMAC && k.Field(0) == uint64(t.NoPort)
+	return k.Table == entry.RouterMAC && k.RouterMACKey().Port == t.NoPort
+}
+
+// A mark takes the last four bytes of a MAC.
+const markOffset = 2
+
+func markOf(k entry.Key) fib.Owner {
+	mac := k.RouterMACKey().MAC
+	return fib.Owner(binary.BigEndian.Uint32(mac[markOffset:]))
 }
 
 // Switch returns the entries that every switch has.
-func (Target) Switch() []entry.Entry {
-	return []entry.Entry{{Key: entry.LearnDigest.Key(), Value: entry.SendDigests.With()}}
-}
+func (Target) Switch() []entry.Entry { return []entry.Entry{entry.SendDigests()} }
 
 // CorePort returns the entries of a core port. Like the other methods, it
 // returns none for a nil object.
 func (t Target) CorePort(id fib.PortID, p *fib.CorePort) []entry.Entry {
-	port, ok := t.port(id)
+	port, ok := t.Ports.Number(id)
 	if p == nil || !ok {
 		return nil
 	}
 	return []entry.Entry{
-		{Key: entry.CorePort.Key(port), Value: entry.NoAction.With()},
-		{Key: entry.RouterMAC.Key(port, entry.MACToUint(p.MAC)), Value: entry.NoAction.With()},
-		{Key: entry.PuntMeter.Key(port), Value: entry.Meter(puntRate, puntBurst)},
+		{Key: entry.CorePortKey{Port: port}.Key(), Value: entry.NoActionArgs{}.Value()},
+		{Key: entry.RouterMACKey{Port: port, MAC: p.MAC}.Key(), Value: entry.NoActionArgs{}.Value()},
+		{Key: entry.PuntMeterKey{Port: port}.Key(), Value: entry.Meter(puntRate, puntBurst)},
 	}
 }
 
@@ -64,32 +69,32 @@ func (t Target) NextHop(id fib.NextHopID, n *fib.NextHop) []entry.Entry {
 	if n == nil {
 		return nil
 	}
-	port, ok := t.port(n.Port)
+	port, ok := t.Ports.Number(n.Port)
 	if !ok {
 		return nil
 	}
-	tunnel := entry.TunnelLabelled
-	if n.Transport == mpls.ImplicitNull {
-		tunnel = entry.TunnelUnlabelled
+	tunnel := entry.TunnelUnlabelledArgs{Port: port, Src: n.Src, Dst: n.Dst}.Value()
+	if n.Transport != mpls.ImplicitNull {
+		tunnel = entry.TunnelLabelledArgs{Port: port, Src: n.Src, Dst: n.Dst, Label: n.Transport}.Value()
 	}
-	src, dst := entry.MACToUint(n.Src), entry.MACToUint(n.Dst)
 	return []entry.Entry{
-		{Key: entry.NextHop.Key(uint64(id)), Value: entry.SetNextHop.With(port, src, dst)},
-		{Key: entry.Tunnel.Key(uint64(id)), Value: tunnel.With(port, src, dst, uint64(n.Transport))},
+		{Key: entry.NextHopKey{NextHop: id}.Key(), Value: entry.SetNextHopArgs{Port: port, Src: n.Src, Dst: n.Dst}.Value()},
+		{Key: entry.TunnelKey{NextHop: id}.Key(), Value: tunnel},
 	}
 }
 
 // LSP returns the entry of an incoming transport label.
 func (Target) LSP(in mpls.Label, l *fib.LSP) []entry.Entry {
-	if l == nil {
-		return nil
-	}
-	action := entry.LSPSwap
+	var value entry.Value
 	switch {
+	case l == nil:
+		return nil
 	case l.NextHop == 0:
-		action = entry.LSPTerminate
+		value = entry.LSPTerminateArgs{}.Value()
 	case l.Out == mpls.ImplicitNull:
-		action = entry.LSPPop
+		value = entry.LSPPopArgs{NextHop: l.NextHop}.Value()
+	default:
+		value = entry.LSPSwapArgs{NextHop: l.NextHop, Label: l.Out}.Value()
 	}
-	return []entry.Entry{{Key: entry.LSP.Key(uint64(in)), Value: action.With(uint64(l.NextHop), uint64(l.Out))}}
+	return []entry.Entry{{Key: entry.LSPKey{Label: in}.Key(), Value: value}}
 }

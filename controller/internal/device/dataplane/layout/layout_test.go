@@ -35,13 +35,13 @@ func TestTheLargestMeshFloodsToTheOthersOnly(t *testing.T) {
 	for _, e := range (Target{Trailer: 4}).VSI(5, vsi) {
 		values[e.Key] = e.Value
 	}
-	for circuit, want := range map[uint64][]uint16{1: {1, 2, 3, 4}, 2: {1, 2, 3, 4}, 3: {1, 2}, 4: {1, 2}} {
-		join := values[entry.Circuit.Key(circuit)]
-		var got []uint16
-		for _, r := range values[entry.FloodGroup.Key(join.Arg(4))].Replicas() {
+	for circuit, want := range map[fib.CircuitID][]fib.BridgePortID{1: {1, 2, 3, 4}, 2: {1, 2, 3, 4}, 3: {1, 2}, 4: {1, 2}} {
+		join := values[entry.CircuitKey{Circuit: circuit}.Key()]
+		var got []fib.BridgePortID
+		for _, r := range values[entry.FloodGroupKey{Group: join.Group()}.Key()].Replicas() {
 			got = append(got, r.BridgePort)
 		}
-		if !slices.Equal(got, want) || join.Arg(5) != 1518 {
+		if !slices.Equal(got, want) || join.MaxLength() != 1518 {
 			t.Errorf("circuit %d has %s and floods to %v, want %v and a length of 1518", circuit, join, got, want)
 		}
 	}

@@ -28,54 +28,59 @@ const (
 // Owners works out whose each entry is, given only the entries. That is how a
 // new process takes over from the last.
 func (t Target) Owners(entries []entry.Entry) []Owner {
-	byCircuit := map[uint64]Owner{}
+	byCircuit := map[fib.CircuitID]Owner{}
 	for _, e := range entries {
 		if e.Value.Action() == entry.JoinVSI {
-			byCircuit[e.Key.Field(0)] = Owner{VSI, uint32(Member(e.Value).VSI)}
+			byCircuit[e.Key.CircuitKey().Circuit] = Owner{VSI, uint32(e.Value.VSI())}
 		}
 	}
 	owners := make([]Owner, len(entries))
 	for i, e := range entries {
-		switch k := e.Key; k.Table {
-		case entry.CorePort, entry.RouterMAC, entry.PuntMeter:
-			if t.IsStamp(k) {
-				owners[i] = Owner{Kind: Stamp}
-			} else if id, ok := t.Ports.ID(uint32(k.Field(0))); ok {
-				owners[i] = Owner{CorePort, uint32(id)}
-			}
-		case entry.NextHop, entry.Tunnel:
-			owners[i] = Owner{NextHop, uint32(k.Field(0))}
-		case entry.LSP:
-			owners[i] = Owner{LSP, uint32(k.Field(0))}
-		case entry.AC:
-			owners[i] = Owner{Attachment, uint32(e.Value.Arg(0))}
-		case entry.StormMeter:
-			owners[i] = Owner{Attachment, uint32(k.Field(0) / entry.StormClasses)}
-		case entry.Circuit:
-			owners[i] = byCircuit[k.Field(0)]
-		case entry.PW, entry.Egress:
-			owners[i] = byCircuit[e.Value.Arg(0)]
-		case entry.Unicast:
-			owners[i] = Owner{VSI, uint32(k.Field(0))}
-		case entry.FloodGroup:
-			owners[i] = Owner{VSI, uint32(k.Field(0) / groupsPerVSI)}
-		case entry.LearnDigest:
-			owners[i] = Owner{Kind: Switch}
-		}
+		owners[i] = t.owner(e, byCircuit)
 	}
 	return owners
 }
 
-// Membership is where a forwarding circuit sends its frames.
-type Membership struct {
-	VSI   fib.VSIID
-	Port  fib.BridgePortID
-	Epoch fib.Epoch
+func (t Target) owner(e entry.Entry, byCircuit map[fib.CircuitID]Owner) Owner {
+	switch k := e.Key; k.Table {
+	case entry.CorePort:
+		return t.portOwner(k.CorePortKey().Port)
+	case entry.RouterMAC:
+		if t.IsStamp(k) {
+			return Owner{Kind: Stamp}
+		}
+		return t.portOwner(k.RouterMACKey().Port)
+	case entry.PuntMeter:
+		return t.portOwner(k.PuntMeterKey().Port)
+	case entry.NextHop:
+		return Owner{NextHop, uint32(k.NextHopKey().NextHop)}
+	case entry.Tunnel:
+		return Owner{NextHop, uint32(k.TunnelKey().NextHop)}
+	case entry.LSP:
+		return Owner{LSP, uint32(k.LSPKey().Label)}
+	case entry.AC:
+		return Owner{Attachment, uint32(e.Value.Circuit())}
+	case entry.StormMeter:
+		return Owner{Attachment, uint32(k.StormMeterKey().AC)}
+	case entry.Circuit:
+		return byCircuit[k.CircuitKey().Circuit]
+	case entry.PW, entry.Egress:
+		return byCircuit[e.Value.Circuit()]
+	case entry.Unicast:
+		return Owner{VSI, uint32(k.UnicastKey().VSI)}
+	case entry.FloodGroup:
+		return Owner{VSI, uint32(k.FloodGroupKey().Group / groupsPerVSI)}
+	case entry.LearnDigest:
+		return Owner{Kind: Switch}
+	}
+	return Owner{}
 }
 
-// Member reads the value of an entry of entry.Circuit.
-func Member(v entry.Value) Membership {
-	return Membership{fib.VSIID(v.Arg(0)), fib.BridgePortID(v.Arg(1)), fib.Epoch(v.Arg(2))}
+func (t Target) portOwner(number uint32) Owner {
+	if id, ok := t.Ports.ID(number); ok {
+		return Owner{CorePort, uint32(id)}
+	}
+	return Owner{}
 }
 
 // IsPW reports whether a value of entry.Egress sends frames on a PW.

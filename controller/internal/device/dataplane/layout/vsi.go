@@ -17,15 +17,6 @@ const (
 	maxLength = math.MaxUint16 - 64
 )
 
-var (
-	labelActions = [...]entry.Action{fib.Raw: entry.PWRaw, fib.Tagged: entry.PWTagged, fib.TagKept: entry.PWTagKept}
-	pwActions    = [...]entry.Action{fib.Raw: entry.OutPWRaw, fib.Tagged: entry.OutPWTagged, fib.TagKept: entry.OutPWTagKept}
-	acActions    = [...]entry.Action{
-		fib.Keep: entry.OutACKeep, fib.Pop: entry.OutACPop, fib.PopTwo: entry.OutACPopTwo,
-		fib.Swap: entry.OutACSwap, fib.Push: entry.OutACPush, fib.PushTwo: entry.OutACPushTwo,
-	}
-)
-
 // VSI returns the entries of a VSI, its MACs aside.
 func (t Target) VSI(id fib.VSIID, v *fib.VSI) []entry.Entry {
 	if v == nil {
@@ -34,68 +25,115 @@ func (t Target) VSI(id fib.VSIID, v *fib.VSI) []entry.Entry {
 	entries := make([]entry.Entry, 0, len(v.Labels)+3*len(v.Ports)+groupsPerVSI)
 	add := func(k entry.Key, v entry.Value) { entries = append(entries, entry.Entry{Key: k, Value: v}) }
 	for _, l := range v.Labels {
-		add(entry.PW.Key(uint64(l.Label)), labelActions[l.Tagging].With(uint64(l.Circuit)))
+		add(entry.PWKey{Label: l.Label}.Key(), pwIngress(l))
 	}
 	if len(v.Ports) == 0 {
 		return entries
 	}
 
 	mesh := largestMesh(v.Ports)
-	firstGroup := uint64(id) * groupsPerVSI
+	firstGroup := uint16(id) * groupsPerVSI
 	var all, outsideMesh []entry.Replica
 	for _, p := range v.Ports {
 		unicast, egress, replicas := t.bridgePort(p)
 		if egress == entry.Absent {
 			continue
 		}
-		inMesh := mesh != 0 && p.Group == mesh
+		group := firstGroup
 		all = append(all, replicas...)
-		if !inMesh {
+		if mesh != 0 && p.Group == mesh {
+			group++
+		} else {
 			outsideMesh = append(outsideMesh, replicas...)
 		}
-		add(entry.Egress.Key(uint64(p.ID)), egress)
-		add(entry.Unicast.Key(uint64(id), uint64(p.ID), uint64(p.Epoch)), unicast)
-		add(entry.Circuit.Key(uint64(p.Circuit)), t.join(id, v, p, firstGroup+bit(inMesh)))
+		add(entry.EgressKey{BridgePort: p.ID}.Key(), egress)
+		add(entry.UnicastKey{VSI: id, BridgePort: p.ID, Epoch: p.Epoch}.Key(), unicast)
+		add(entry.CircuitKey{Circuit: p.Circuit}.Key(), t.join(id, v, p, group))
 	}
-	add(entry.FloodGroup.Key(firstGroup), entry.Group(all))
-	add(entry.FloodGroup.Key(firstGroup+1), entry.Group(outsideMesh))
+	add(entry.FloodGroupKey{Group: firstGroup}.Key(), entry.Group(all))
+	add(entry.FloodGroupKey{Group: firstGroup + 1}.Key(), entry.Group(outsideMesh))
 	return entries
 }
 
-func (t Target) join(id fib.VSIID, v *fib.VSI, p fib.BridgePort, group uint64) entry.Value {
-	return entry.JoinVSI.With(
-		uint64(id), uint64(p.ID), uint64(p.Epoch), uint64(p.Group), group,
-		min(uint64(v.MTU)+ethernetHeader+uint64(t.Trailer), maxLength),
-		bit(v.LearnByVLAN),
-		bit(p.Learning == fib.LearnAll),
-		bit(p.Learning != fib.LearnOff),
-		bit(p.Learning == fib.LearnMovesDrop),
-		bit(!v.SuppressUnknown),
-		bit(p.AC != nil), // A meter that is not set passes everything.
-	)
+func (t Target) join(id fib.VSIID, v *fib.VSI, p fib.BridgePort, group uint16) entry.Value {
+	return entry.JoinVSIArgs{
+		VSI: id, BridgePort: p.ID, Epoch: p.Epoch, SplitHorizon: p.Group, Group: group,
+		MaxLength:      uint16(min(int(v.MTU)+ethernetHeader+int(t.Trailer), maxLength)),
+		LearnByVLAN:    v.LearnByVLAN,
+		ReportNew:      p.Learning == fib.LearnAll,
+		ReportMoves:    p.Learning != fib.LearnOff,
+		RefuseNew:      p.Learning == fib.LearnMovesDrop,
+		UnknownUnicast: !v.SuppressUnknown,
+		StormControl:   p.AC != nil, // A meter that is not set passes everything.
+	}.Value()
 }
 
 // bridgePort returns the ways in which frames reach a bridge port and leave it.
 func (t Target) bridgePort(p fib.BridgePort) (unicast, egress entry.Value, replicas []entry.Replica) {
-	circuit, group := uint64(p.Circuit), uint64(p.Group)
 	if ac := p.AC; ac != nil {
-		port, ok := t.port(ac.Port)
+		port, ok := t.Ports.Number(ac.Port)
 		if !ok {
 			return entry.Absent, entry.Absent, nil
 		}
-		op := ac.Egress
-		egress = acActions[op.Action].With(circuit, group, tpid(op.Outer), uint64(op.Outer.VLAN), tpid(op.Inner), uint64(op.Inner.VLAN))
-		return entry.ToPort.With(port), egress, []entry.Replica{{BridgePort: uint16(p.ID), Port: uint32(port)}}
+		return entry.ToPortArgs{Port: port}.Value(), acEgress(p), []entry.Replica{{BridgePort: p.ID, Port: port}}
 	}
-	pw := p.PW
-	for _, id := range pw.FloodPorts {
-		if port, ok := t.port(id); ok {
-			replicas = append(replicas, entry.Replica{BridgePort: uint16(p.ID), Port: uint32(port)})
+	for _, id := range p.PW.FloodPorts {
+		if port, ok := t.Ports.Number(id); ok {
+			replicas = append(replicas, entry.Replica{BridgePort: p.ID, Port: port})
 		}
 	}
-	egress = pwActions[pw.Tagging].With(circuit, group, uint64(pw.NextHop), uint64(pw.Label),
-		bit(pw.ControlWord), bit(pw.FlowLabel), uint64(pw.RequestedVLAN))
-	return entry.ToNextHop.With(uint64(pw.NextHop)), egress, replicas
+	return entry.ToNextHopArgs{NextHop: p.PW.NextHop}.Value(), pwEgress(p), replicas
+}
+
+func acEgress(p fib.BridgePort) entry.Value {
+	op := p.AC.Egress
+	plain := entry.OutACKeepArgs{Circuit: p.Circuit, SplitHorizon: p.Group}
+	tag := entry.OutACPushArgs{Circuit: p.Circuit, SplitHorizon: p.Group, TPID: tpid(op.Outer), VID: op.Outer.VLAN}
+	switch op.Action {
+	case fib.Pop:
+		return entry.OutACPopArgs(plain).Value()
+	case fib.PopTwo:
+		return entry.OutACPopTwoArgs(plain).Value()
+	case fib.Swap:
+		return entry.OutACSwapArgs(tag).Value()
+	case fib.Push:
+		return tag.Value()
+	case fib.PushTwo:
+		return entry.OutACPushTwoArgs{
+			Circuit: p.Circuit, SplitHorizon: p.Group, TPID: tag.TPID, VID: tag.VID, InnerTPID: tpid(op.Inner), InnerVID: op.Inner.VLAN,
+		}.Value()
+	default:
+		return plain.Value()
+	}
+}
+
+func pwEgress(p fib.BridgePort) entry.Value {
+	pw := p.PW
+	if pw.Tagging == fib.Raw {
+		return entry.OutPWRawArgs{
+			Circuit: p.Circuit, SplitHorizon: p.Group, NextHop: pw.NextHop, Label: pw.Label,
+			ControlWord: pw.ControlWord, FlowLabel: pw.FlowLabel,
+		}.Value()
+	}
+	tagged := entry.OutPWTaggedArgs{
+		Circuit: p.Circuit, SplitHorizon: p.Group, NextHop: pw.NextHop, Label: pw.Label,
+		ControlWord: pw.ControlWord, FlowLabel: pw.FlowLabel, VID: pw.RequestedVLAN,
+	}
+	if pw.Tagging == fib.TagKept {
+		return entry.OutPWTagKeptArgs(tagged).Value()
+	}
+	return tagged.Value()
+}
+
+func pwIngress(l fib.PWLabel) entry.Value {
+	switch l.Tagging {
+	case fib.Tagged:
+		return entry.PWTaggedArgs{Circuit: l.Circuit}.Value()
+	case fib.TagKept:
+		return entry.PWTagKeptArgs{Circuit: l.Circuit}.Value()
+	default:
+		return entry.PWRawArgs{Circuit: l.Circuit}.Value()
+	}
 }
 
 // largestMesh returns the lowest of the groups with the most members, or 0.

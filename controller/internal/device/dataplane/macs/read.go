@@ -74,7 +74,7 @@ func (s *Store) Audit(ctx context.Context, client *p4rt.Client, t entry.Table) (
 			return
 		}
 		v := found.Value
-		h := half{exists: true, action: v.Action(), port: fib.BridgePortID(v.Arg(0)), epoch: fib.Epoch(v.Arg(1))}
+		h := half{exists: true, action: v.Action(), port: v.BridgePort(), epoch: v.Epoch()}
 		if s.opts.IdleTimeout {
 			h.timeout = toMilliseconds(time.Duration(e.GetTableEntry().IdleTimeoutNs))
 		}

@@ -3,6 +3,7 @@ package tables
 import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 )
 
 // A switch may apply the updates of one Write in any order, so a change is
@@ -63,7 +64,7 @@ func (s *Store) stageOf(k entry.Key, c *cell) stage {
 			return stop
 		}
 	case entry.Unicast:
-		if c.have == entry.Absent || s.rewired(k.Field(1)) {
+		if c.have == entry.Absent || s.rewired(k.UnicastKey().BridgePort) {
 			return connect
 		}
 	case entry.FloodGroup:
@@ -107,11 +108,11 @@ func (s *Store) interim(k entry.Key, c *cell) entry.Value {
 	}
 	switch k.Table {
 	case entry.Circuit:
-		if from, to := layout.Member(c.have), layout.Member(c.want); from.VSI != to.VSI || from.Port != to.Port {
+		if c.have.VSI() != c.want.VSI() || c.have.BridgePort() != c.want.BridgePort() {
 			return entry.Absent
 		}
 	case entry.Unicast:
-		if s.rewired(k.Field(1)) {
+		if s.rewired(k.UnicastKey().BridgePort) {
 			return entry.Absent
 		}
 	case entry.FloodGroup:
@@ -120,8 +121,8 @@ func (s *Store) interim(k entry.Key, c *cell) entry.Value {
 	return c.have
 }
 
-func (s *Store) egress(bridgePort uint64) cell {
-	if c := s.cells[entry.Egress][entry.Egress.Key(bridgePort)]; c != nil {
+func (s *Store) egress(bridgePort fib.BridgePortID) cell {
+	if c := s.cells[entry.Egress][entry.EgressKey{BridgePort: bridgePort}.Key()]; c != nil {
 		return *c
 	}
 	return cell{}
@@ -129,7 +130,7 @@ func (s *Store) egress(bridgePort uint64) cell {
 
 // rewired reports whether a bridge port's old physical port must not meet its new
 // encapsulation, or the reverse. Between PWs they may: egress drops such a frame.
-func (s *Store) rewired(bridgePort uint64) bool {
+func (s *Store) rewired(bridgePort fib.BridgePortID) bool {
 	e := s.egress(bridgePort)
 	return e.have != e.want && (!layout.IsPW(e.have) || !layout.IsPW(e.want))
 }
@@ -141,16 +142,14 @@ func (s *Store) interimGroup(c *cell) entry.Value {
 	have, want := newMembers(c.have), newMembers(c.want)
 	var replicas []entry.Replica
 	for r := range have.replicas {
-		port := uint64(r.BridgePort)
-		e := s.egress(port)
-		if want.replicas[r] || e.have == e.want && e.have != entry.Absent || want.ports[r.BridgePort] && !s.rewired(port) {
+		e := s.egress(r.BridgePort)
+		if want.replicas[r] || e.have == e.want && e.have != entry.Absent || want.ports[r.BridgePort] && !s.rewired(r.BridgePort) {
 			replicas = append(replicas, r)
 		}
 	}
 	for r := range want.replicas {
-		port := uint64(r.BridgePort)
-		e := s.egress(port)
-		if have.ports[r.BridgePort] && layout.IsPW(e.have) && !s.rewired(port) || !have.ports[r.BridgePort] && e.have == e.want {
+		e := s.egress(r.BridgePort)
+		if have.ports[r.BridgePort] && layout.IsPW(e.have) && !s.rewired(r.BridgePort) || !have.ports[r.BridgePort] && e.have == e.want {
 			replicas = append(replicas, r)
 		}
 	}
@@ -174,11 +173,11 @@ func (s *Store) shrinksLate(c *cell) bool {
 
 type members struct {
 	replicas map[entry.Replica]bool
-	ports    map[uint16]bool
+	ports    map[fib.BridgePortID]bool
 }
 
 func newMembers(group entry.Value) members {
-	m := members{map[entry.Replica]bool{}, map[uint16]bool{}}
+	m := members{map[entry.Replica]bool{}, map[fib.BridgePortID]bool{}}
 	for _, r := range group.Replicas() {
 		m.replicas[r], m.ports[r.BridgePort] = true, true
 	}

@@ -19,6 +19,10 @@ type Options struct {
 	Target layout.Target
 	// MeterRounding is the fraction by which the switch may change a meter.
 	MeterRounding float64
+	// BlindMeters says that the switch's meters cannot be read back.
+	BlindMeters bool
+	// BlindDigest says that the digest reads back as configured, whether it is or not.
+	BlindDigest bool
 	// Report receives each result, and must not block.
 	Report func(fib.Result)
 	// MACsSwept is closed once the MACs that a Sweep removes have left the switch.
@@ -231,7 +235,7 @@ func (s *Store) sweepUnconfigured() {
 		if !s.adopted[c.owner] {
 			continue
 		}
-		if port := s.cells[entry.CorePort][entry.CorePort.Key(c.want.Arg(0))]; port == nil || port.want == entry.Absent {
+		if port := s.cells[entry.CorePort][entry.CorePortKey{Port: c.want.Port()}.Key()]; port == nil || port.want == entry.Absent {
 			s.set(c.owner, nil)
 		}
 	}
