@@ -44,8 +44,9 @@ type Delta struct {
 	// Whole says that it has every core port, attachment, VSI and MAC, so that those
 	// of an earlier process can go. LSPs and next hops wait for signalling.
 	Whole bool
-	// Owner is written when it is not 0.
-	Owner       Owner
+	// Mark is written when it is not 0.
+	Mark        Mark
+	Owner       Mark // its former name
 	CorePorts   map[PortID]*CorePort
 	NextHops    map[NextHopID]*NextHop
 	LSPs        map[mpls.Label]*LSP

@@ -15,13 +15,17 @@ type Result struct {
 	Lingering bool
 }
 
-// Owner tells one state directory from another. The switch keeps it, so that a
+// Mark tells one state directory from another. The switch keeps it, so that a
 // process knows whether the ids in the switch are those of its own ledger.
-type Owner uint32
+type Mark uint32
+
+// Owner is the former name of Mark.
+type Owner = Mark
 
 // Adoption is what a switch held when this process became its primary.
 type Adoption struct {
-	Owner Owner // 0 when there is none
+	Mark  Mark // 0 when there is none
+	Owner Mark // its former name
 	// Ports are the bridge ports that were forwarding. ID, Epoch, Circuit and PW are set.
 	Ports []BridgePort
 	// Labels are the incoming PW labels.

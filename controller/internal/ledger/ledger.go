@@ -18,13 +18,13 @@ type Record struct {
 
 // Records of these pools are the ledger's own.
 const (
-	ownerPool  = "owner"
+	markPool   = "owner" // as stored
 	cursorPool = "cursors"
 )
 
 // Ledger is a set of pools. One goroutine owns it and them.
 type Ledger struct {
-	owner    uint32
+	mark     uint32
 	restored []Record
 	changes  []Record
 	pools    []*pool
@@ -35,26 +35,29 @@ type Ledger struct {
 func New(restored []Record) *Ledger {
 	l := &Ledger{restored: restored, seq: 1}
 	for _, r := range restored {
-		if r.Pool == ownerPool {
-			l.owner = r.First
+		if r.Pool == markPool {
+			l.mark = r.First
 		}
 	}
-	if l.owner == 0 {
-		l.drawOwner()
+	if l.mark == 0 {
+		l.drawMark()
 	}
 	return l
 }
 
-func (l *Ledger) drawOwner() {
-	l.owner = 1 + rand.Uint32N(math.MaxUint32)
-	l.changes = append(l.changes, Record{Pool: ownerPool, First: l.owner, Size: 1})
+func (l *Ledger) drawMark() {
+	l.mark = 1 + rand.Uint32N(math.MaxUint32)
+	l.changes = append(l.changes, Record{Pool: markPool, First: l.mark, Size: 1})
 }
 
-// Owner returns a number that tells this ledger from others. It is never 0.
+// Mark returns a number that tells this ledger from others. It is never 0.
 //
 // A saved ledger with the same number may lack records, but it gives no id
 // another meaning: the number changes in each Commit that reuses one.
-func (l *Ledger) Owner() uint32 { return l.owner }
+func (l *Ledger) Mark() uint32 { return l.mark }
+
+// Owner is the former name of Mark.
+func (l *Ledger) Owner() uint32 { return l.mark }
 
 // Commit returns what changed since the last call, for the journal. Ids that were
 // released meanwhile stay out of use until Settle reports seq.
@@ -67,7 +70,7 @@ func (l *Ledger) Commit(seq uint64) []Record {
 		}
 	}
 	if reused {
-		l.drawOwner()
+		l.drawMark()
 	}
 	changes := l.changes
 	l.changes, l.restored, l.seq = nil, nil, seq+1

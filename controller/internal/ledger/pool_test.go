@@ -61,20 +61,20 @@ func TestRestartReusesNoIDSooner(t *testing.T) {
 	mustTake(t, NewPool[uint16](New(saved), "ids", 1, 3, 0), "b", 1, 2)
 }
 
-func TestReuseChangesTheOwner(t *testing.T) {
+func TestReuseChangesTheMark(t *testing.T) {
 	l := New(nil)
 	p := NewPool[uint16](l, "ids", 1, 2, 0)
 	for seq, step := range []struct {
 		id     uint16
 		reused bool
 	}{{1, false}, {2, false}, {1, true}, {2, true}, {1, true}} {
-		before := l.Owner()
+		before := l.Mark()
 		mustTake(t, p, "a", 1, step.id)
 		p.Release("a")
 		l.Commit(uint64(seq + 1))
 		l.Settle(uint64(seq+1), time.Now())
-		if changed := l.Owner() != before; changed != step.reused {
-			t.Errorf("step %d: the owner changed: %t, want %t", seq, changed, step.reused)
+		if changed := l.Mark() != before; changed != step.reused {
+			t.Errorf("step %d: the mark changed: %t, want %t", seq, changed, step.reused)
 		}
 	}
 }

@@ -30,7 +30,7 @@ func (rs records) len() (n int) {
 	return n
 }
 
-// all yields the owner last. If a crash cuts the writing short, a new owner must
+// all yields the mark last. If a crash cuts the writing short, a new mark must
 // not stand before records that are out of date.
 func (rs records) all() iter.Seq[Record] {
 	return func(yield func(Record) bool) {
@@ -43,10 +43,10 @@ func (rs records) all() iter.Seq[Record] {
 			return true
 		}
 		for pool := range rs {
-			if pool != ownerPool && !each(pool) {
+			if pool != markPool && !each(pool) {
 				return
 			}
 		}
-		each(ownerPool)
+		each(markPool)
 	}
 }

@@ -12,12 +12,12 @@ import (
 func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 	egress := map[fib.BridgePortID]entry.Value{}
 	floodPorts := map[fib.BridgePortID][]fib.PortID{}
-	stamps := 0
+	marks := 0
 	for _, e := range entries {
 		switch k := e.Key; {
-		case t.IsStamp(k):
-			a.Owner = markOf(k)
-			stamps++
+		case t.IsMark(k):
+			a.Mark = markOf(k)
+			marks++
 		case k.Table == entry.LSP:
 			a.LSPs = append(a.LSPs, k.LSPKey().Label)
 		case k.Table == entry.NextHop:
@@ -34,8 +34,8 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 			}
 		}
 	}
-	if stamps > 1 {
-		a.Owner = 0
+	if marks > 1 {
+		a.Mark = 0
 	}
 	for _, e := range entries {
 		if e.Key.Table != entry.Circuit {
@@ -55,6 +55,7 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 		}
 		a.Ports = append(a.Ports, p)
 	}
+	a.Owner = a.Mark
 	slices.Sort(a.LSPs)
 	slices.Sort(a.NextHops)
 	slices.SortFunc(a.Labels, func(x, y fib.PWLabel) int { return cmp.Compare(x.Label, y.Label) })

@@ -27,24 +27,24 @@ type Target struct {
 	Trailer uint16
 }
 
-// Stamp returns the entry that holds a ledger's mark, and matches no frame.
-func (t Target) Stamp(mark fib.Owner) []entry.Entry {
+// Mark returns the entry that holds a ledger's mark, and matches no frame.
+func (t Target) Mark(mark fib.Mark) []entry.Entry {
 	key := entry.RouterMACKey{Port: t.NoPort}
 	binary.BigEndian.PutUint32(key.MAC[markOffset:], uint32(mark))
 	return []entry.Entry{{Key: key.Key(), Value: entry.NoActionArgs{}.Value()}}
 }
 
-// IsStamp reports whether k is the key of a Stamp.
-func (t Target) IsStamp(k entry.Key) bool {
+// IsMark reports whether k is the key of a Mark.
+func (t Target) IsMark(k entry.Key) bool {
 	return k.Table == entry.RouterMAC && k.RouterMACKey().Port == t.NoPort
 }
 
 // A mark takes the last four bytes of a MAC.
 const markOffset = 2
 
-func markOf(k entry.Key) fib.Owner {
+func markOf(k entry.Key) fib.Mark {
 	mac := k.RouterMACKey().MAC
-	return fib.Owner(binary.BigEndian.Uint32(mac[markOffset:]))
+	return fib.Mark(binary.BigEndian.Uint32(mac[markOffset:]))
 }
 
 // Switch returns the entries that every switch has.

@@ -17,7 +17,7 @@ type Kind uint8
 // The kinds. The Switch owns what does not depend on the configuration.
 const (
 	Switch Kind = iota + 1
-	Stamp
+	Mark
 	CorePort
 	NextHop
 	LSP
@@ -46,8 +46,8 @@ func (t Target) owner(e entry.Entry, byCircuit map[fib.CircuitID]Owner) Owner {
 	case entry.CorePort:
 		return t.portOwner(k.CorePortKey().Port)
 	case entry.RouterMAC:
-		if t.IsStamp(k) {
-			return Owner{Kind: Stamp}
+		if t.IsMark(k) {
+			return Owner{Kind: Mark}
 		}
 		return t.portOwner(k.RouterMACKey().Port)
 	case entry.PuntMeter:

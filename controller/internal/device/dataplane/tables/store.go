@@ -79,7 +79,7 @@ type pending struct {
 }
 
 type objects struct {
-	stamp       fib.Owner
+	mark        fib.Mark
 	corePorts   map[fib.PortID]*fib.CorePort
 	nextHops    map[fib.NextHopID]*fib.NextHop
 	lsps        map[mpls.Label]*fib.LSP
@@ -105,12 +105,13 @@ func (s *Store) Apply(d fib.Delta) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := &s.pending
+	d.Mark |= d.Owner
 	p.seq, s.applied = d.Seq, true
 	n := len(d.CorePorts) + len(d.NextHops) + len(d.LSPs) + len(d.Attachments) + len(d.VSIs) + len(d.FreshCircuits)
-	if n == 0 && d.Owner == 0 && !d.Whole {
+	if n == 0 && d.Mark == 0 && !d.Whole {
 		return
 	}
-	p.stamp, p.whole = cmp.Or(d.Owner, p.stamp), p.whole || d.Whole
+	p.mark, p.whole = cmp.Or(d.Mark, p.mark), p.whole || d.Whole
 	merge(&p.corePorts, d.CorePorts)
 	merge(&p.nextHops, d.NextHops)
 	merge(&p.lsps, d.LSPs)
@@ -196,8 +197,8 @@ func (s *Store) take() bool {
 
 func (s *Store) lay(o objects) {
 	t := s.opts.Target
-	if o.stamp != 0 {
-		s.set(layout.Owner{Kind: layout.Stamp}, t.Stamp(o.stamp))
+	if o.mark != 0 {
+		s.set(layout.Owner{Kind: layout.Mark}, t.Mark(o.mark))
 	}
 	layEach(s, layout.CorePort, &s.wanted.corePorts, o.corePorts, t.CorePort)
 	layEach(s, layout.NextHop, &s.wanted.nextHops, o.nextHops, t.NextHop)
