@@ -147,6 +147,8 @@ func TestDamagedStateStopsTheStart(t *testing.T) {
 		pe.Stop()
 
 		files, _ := filepath.Glob(filepath.Join(pe.StateDir(), "*.json"))
+		// The copy of the configuration file is written again at a start.
+		files = slices.DeleteFunc(files, func(file string) bool { return filepath.Base(file) == "seed.json" })
 		if len(files) < 2 {
 			t.Fatalf("the state is %v, want a snapshot and a change", files)
 		}

@@ -34,7 +34,7 @@ func seal(body []byte) []byte {
 	return slices.Concat(fmt.Appendf(nil, `{"format":%d,"sha256":%q,"body":`, format, digest(body)), body, []byte("}\n"))
 }
 
-func unseal[T snapshot | change](name string) (body T, size int, err error) {
+func unseal[T snapshot | change | json.RawMessage](name string) (body T, size int, err error) {
 	data, err := os.ReadFile(name)
 	if err != nil {
 		return body, 0, err

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -60,5 +61,57 @@ func TestFileAndStoredConfiguration(t *testing.T) {
 				t.Errorf("a later Set was lost: version %d", got)
 			}
 		})
+	}
+}
+
+func TestTakingAFileKeepsTheHistory(t *testing.T) {
+	dir := t.TempDir()
+	s := mustStart(t, dir, version(1))
+	save(t, s, version(2))
+	// The first has caught up with the Set, and is no new configuration.
+	for _, file := range []string{version(2), version(3), version(3)} {
+		s.Close()
+		s = mustStart(t, dir, file)
+	}
+	var got []string
+	for _, r := range s.History() {
+		got = append(got, r.Config.Leaf("system/config/big").String()+" by "+r.By)
+	}
+	if got := strings.Join(got, ", "); got != "1 by pe.yaml, 2 by alice, 3 by pe.yaml" {
+		t.Error(got)
+	}
+}
+
+func TestMergeFindsTheFileAsItWasLastTaken(t *testing.T) {
+	const edited = "ports: {port: [{name: a, config: {kind: fibre, mtu: 9000, note: edited}}]}"
+	released, compacted := t.TempDir(), t.TempDir()
+	if err := os.CopyFS(released, os.DirFS("testdata/v1")); err != nil {
+		t.Fatal(err)
+	}
+	s := mustStart(t, compacted, strings.Replace(edited, ", note: edited", "", 1))
+	s.dir.sync = func(*os.File) error { return nil }
+	for i := range uint64(compactAfter + earlierKept) {
+		save(t, s, "ports: {port: [{name: a, config: {kind: fibre}}]}\n"+version(compactAfter+earlierKept+1-i))
+	}
+	s.Close()
+	merge := func(dir string) (Choice, error) {
+		s, err := Open(dir, yangtest.Schema(), quiet)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer s.Close()
+		return s.Merge(yangtest.Tree(t, edited))
+	}
+	for _, dir := range []string{released, compacted} {
+		c, err := merge(dir)
+		if text := string(c.Config.JSON(false)); err != nil || strings.Contains(text, "mtu") || !strings.Contains(text, "edited") || !strings.Contains(text, `"big":2`) {
+			t.Errorf("got %s, %v", text, err)
+		}
+	}
+	if err := os.Remove(filepath.Join(compacted, seedName)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := merge(compacted); err == nil {
+		t.Error("it merged without knowing what was edited")
 	}
 }

@@ -3,6 +3,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,12 +15,14 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
 
 const (
 	snapshotName = "snapshot.json"
+	seedName     = "seed.json"
 	changeName   = "change-%012d.json"
 
 	// A new snapshot is written after this many changes, or bytes of them.
@@ -30,11 +33,14 @@ const (
 type snapshot struct {
 	Sequence uint64          `json:"sequence"` // the last change that it includes
 	Seed     string          `json:"seed"`     // the digest of the file last taken
+	Origin   Origin          `json:"origin"`
 	Config   json.RawMessage `json:"config"`
 }
 
 type change struct {
 	Sequence uint64 `json:"sequence"`
+	Seed     string `json:"seed,omitempty"` // set if the change takes a file
+	Origin   Origin `json:"origin"`
 	Edits    []edit `json:"edits"`
 }
 
@@ -44,18 +50,20 @@ type edit struct {
 	Value json.RawMessage `json:"value,omitempty"`
 }
 
-// Store is a state directory. Its methods must not be called concurrently.
+// Store is a state directory. Only History may be called concurrently.
 type Store struct {
+	// Declined says why the configuration file was not taken. It is set only at the start.
+	Declined error
+
 	dir    directory
 	schema *yangtree.Schema
 	log    *slog.Logger
 	lock   *os.File
 
-	config   *yangtree.Node // nil while nothing is stored
-	sequence uint64
-	seed     string
+	current Revision // its Config is nil while nothing is stored
+	history atomic.Pointer[[]Revision]
 
-	changes, bytes int // since the last snapshot was begun
+	changes, bytes int // that have left the history since the last snapshot was begun
 	compacting     atomic.Bool
 	background     sync.WaitGroup
 }
@@ -76,6 +84,20 @@ func Open(path string, schema *yangtree.Schema, log *slog.Logger) (*Store, error
 		return nil, err
 	}
 	return s, nil
+}
+
+// Read returns the configuration in a directory that another process may be using.
+func Read(path string, schema *yangtree.Schema) (config *yangtree.Node, err error) {
+	// A new snapshot removes changes that the one just read still needs.
+	for range 3 {
+		s := &Store{dir: directory{path: path}, schema: schema}
+		if err = s.load(); err == nil && s.current.Config == nil {
+			return nil, fmt.Errorf("%s holds no stored configuration", path)
+		} else if err == nil {
+			return s.current.Config, nil
+		}
+	}
+	return nil, err
 }
 
 // Close waits for a snapshot that is being written, and releases the directory.
@@ -116,13 +138,13 @@ func (s *Store) load() error {
 	if faults != nil {
 		return misfit(name, faults)
 	}
-	s.config, s.sequence, s.seed = config, snap.Sequence, snap.Seed
+	s.advance(Revision{Number: snap.Sequence, Origin: snap.Origin, Config: config, seed: snap.Seed})
 	for _, n := range numbers {
 		if n <= snap.Sequence {
 			continue // a crash came before it could be removed
 		}
-		if n != s.sequence+1 {
-			return damaged(s.dir.path, fmt.Sprintf(changeName+" is missing", s.sequence+1))
+		if n != s.current.Number+1 {
+			return damaged(s.dir.path, fmt.Sprintf(changeName+" is missing", s.current.Number+1))
 		}
 		if err := s.replay(n); err != nil {
 			return err
@@ -144,30 +166,41 @@ func (s *Store) replay(sequence uint64) error {
 	if c.Sequence != sequence {
 		return damaged(name, fmt.Sprintf("it holds change %d", c.Sequence))
 	}
+	config := s.current.Config
 	for _, e := range c.Edits {
 		paths, fault := s.schema.Resolve(e.Path)
 		if fault != nil {
 			return misfit(name, fault)
 		}
 		if e.Value == nil {
-			s.config = yangtree.Delete(s.config, paths[0])
+			config = yangtree.Delete(config, paths[0])
 			continue
 		}
 		n, faults := yangtree.DecodeStored(s.schema, paths[0], e.Value)
 		if faults != nil {
 			return misfit(name, faults)
 		}
-		s.config = yangtree.Replace(s.config, paths[0], n)
+		config = yangtree.Replace(config, paths[0], n)
 	}
-	s.sequence, s.changes, s.bytes = sequence, s.changes+1, s.bytes+size
+	s.follow(c, config, size)
 	return nil
+}
+
+// follow advances to the configuration that a stored change gives.
+func (s *Store) follow(c change, config *yangtree.Node, size int) {
+	s.advance(Revision{Number: c.Sequence, Origin: c.Origin, Config: config, seed: cmp.Or(c.Seed, s.current.seed), size: size})
 }
 
 // Save makes next the stored configuration. When it returns nil that is durable;
 // otherwise the stored configuration is as it was. Adopt must have come first.
-func (s *Store) Save(next *yangtree.Node) error {
-	c := change{Sequence: s.sequence + 1}
-	for d := range yangtree.Edits(s.config, next) {
+func (s *Store) Save(next *yangtree.Node) error { return s.SaveAs(next, "") }
+
+// SaveAs is Save with the name of the user who made the change.
+func (s *Store) SaveAs(next *yangtree.Node, user string) error { return s.save(next, user, "") }
+
+func (s *Store) save(next *yangtree.Node, by, seed string) error {
+	c := change{Sequence: s.current.Number + 1, Seed: seed, Origin: Origin{time.Now().UTC(), by}}
+	for d := range yangtree.Edits(s.current.Config, next) {
 		var e edit
 		for _, step := range d.Path {
 			e.Path = append(e.Path, step.Elem())
@@ -178,7 +211,9 @@ func (s *Store) Save(next *yangtree.Node) error {
 		c.Edits = append(c.Edits, e)
 	}
 	if len(c.Edits) == 0 {
-		return nil
+		if next = s.current.Config; seed == "" {
+			return nil
+		}
 	}
 	body, err := json.Marshal(c)
 	if err != nil {
@@ -192,8 +227,7 @@ func (s *Store) Save(next *yangtree.Node) error {
 		}
 		return err
 	}
-	s.config, s.sequence = next, c.Sequence
-	s.changes, s.bytes = s.changes+1, s.bytes+len(data)
+	s.follow(c, next, len(data))
 	if s.changes >= compactAfter || s.bytes >= compactAfterBytes {
 		s.compact()
 	}
@@ -205,25 +239,30 @@ func (s *Store) compact() {
 		return
 	}
 	s.changes, s.bytes = 0, 0
-	config, sequence, seed := s.config, s.sequence, s.seed
+	oldest := s.History()[0]
 	s.background.Go(func() {
 		defer s.compacting.Store(false)
-		if err := s.writeSnapshot(config.JSON(true), sequence, seed); err != nil {
+		if err := s.writeSnapshot(oldest); err != nil {
 			s.log.Warn("cannot compact the stored configuration; nothing is lost", "error", err)
 		}
 	})
 }
 
-func (s *Store) writeSnapshot(config []byte, sequence uint64, seed string) error {
+func (s *Store) writeSnapshot(r Revision) error {
+	origin, err := json.Marshal(r.Origin)
+	if err != nil {
+		return err
+	}
 	// json.Marshal would check and copy the whole configuration again.
-	body := slices.Concat(fmt.Appendf(nil, `{"sequence":%d,"seed":%q,"config":`, sequence, seed), config, []byte("}"))
+	head := fmt.Appendf(nil, `{"sequence":%d,"seed":%q,"origin":%s,"config":`, r.Number, r.seed, origin)
+	body := slices.Concat(head, r.Config.JSON(true), []byte("}"))
 	if err := s.dir.write(snapshotName, seal(body)); err != nil {
 		return err
 	}
 	// What cannot be removed is skipped at the start, and tried again next time.
 	numbers, _ := s.stored()
 	for _, n := range numbers {
-		if n <= sequence {
+		if n <= r.Number {
 			_ = os.Remove(s.dir.join(fmt.Sprintf(changeName, n)))
 		}
 	}
@@ -235,7 +274,7 @@ func (s *Store) removeLeftovers() {
 	files, _ := os.ReadDir(s.dir.path)
 	for _, f := range files {
 		name, ok := strings.CutSuffix(f.Name(), tempSuffix)
-		if ok && (name == snapshotName || strings.HasPrefix(name, "change-") || strings.HasPrefix(name, "backup-")) {
+		if ok && (name == snapshotName || name == seedName || strings.HasPrefix(name, "change-") || strings.HasPrefix(name, "backup-")) {
 			_ = os.Remove(s.dir.join(f.Name()))
 		}
 	}

@@ -32,7 +32,7 @@ func start(t *testing.T, dir, file string, replace bool) (*Store, error) {
 	}
 	choice, err := s.Choose(config, "pe.yaml", replace)
 	if err == nil {
-		err = s.Adopt(choice)
+		err = s.Adopt(choice, "pe.yaml")
 	}
 	if err != nil {
 		s.Close()
@@ -53,11 +53,11 @@ func mustStart(t *testing.T, dir, file string) *Store {
 
 func version(n uint64) string { return fmt.Sprintf("system: {config: {big: %d}}", n) }
 
-func (s *Store) version() uint64 { return s.config.Leaf("system/config/big").Uint() }
+func (s *Store) version() uint64 { return s.current.Config.Leaf("system/config/big").Uint() }
 
 func save(t *testing.T, s *Store, text string) {
 	t.Helper()
-	if err := s.Save(yangtest.Tree(t, text)); err != nil {
+	if err := s.SaveAs(yangtest.Tree(t, text), "alice"); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -83,16 +83,23 @@ func TestChangesSurviveCompactionAndRestart(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new", "state")
 	s := mustStart(t, dir, "")
 	s.dir.sync = func(*os.File) error { return nil }
-	const last = compactAfter + 5
+	const last = compactAfter + earlierKept + 5
 	for i := range uint64(last) {
 		save(t, s, version(i+1))
 	}
 	s.Close()
-	if files := contents(t, dir); len(files) != 2+5 {
-		t.Errorf("%d files, want the lock, a snapshot and 5 changes", len(files))
+	if files := contents(t, dir); len(files) != 3+earlierKept+5 {
+		t.Errorf("%d files, want the lock, the seed, a snapshot, the history and 5 changes", len(files))
 	}
-	if got := mustStart(t, dir, "").version(); got != last {
-		t.Errorf("version %d, want %d", got, last)
+	history := mustStart(t, dir, "").History()
+	if len(history) != 1+earlierKept {
+		t.Fatalf("%d revisions", len(history))
+	}
+	for i, r := range history {
+		want := uint64(last - earlierKept + i)
+		if got := r.Config.Leaf("system/config/big").Uint(); got != want || r.Number != want || r.By != "alice" || r.Time.IsZero() {
+			t.Errorf("revision %d by %q at %v has version %d, want %d", r.Number, r.By, r.Time, got, want)
+		}
 	}
 }
 
@@ -129,7 +136,7 @@ func TestAFailedWriteLosesNothing(t *testing.T) {
 		}
 		save(t, s, version(2))
 		s.Close()
-		if got := string(mustStart(t, dir, "").config.JSON(false)); got != `{"system":{"config":{"big":2}}}` {
+		if got := string(mustStart(t, dir, "").current.Config.JSON(false)); got != `{"system":{"config":{"big":2}}}` {
 			t.Error(got)
 		}
 	}
@@ -196,7 +203,7 @@ func TestAcknowledgedChangesSurviveAKill(t *testing.T) {
 		return
 	}
 	dir := t.TempDir()
-	for _, saves := range []int{3, compactAfter - 3, 10} { // the second dies about as it compacts
+	for _, saves := range []int{3, compactAfter + earlierKept - 3, 10} { // the second dies about as it compacts
 		child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
 		child.Env = append(os.Environ(), variable+"="+dir)
 		out, _ := child.StdoutPipe()
@@ -231,7 +238,7 @@ func TestOpensFormatVersion1(t *testing.T) {
 	s := mustStart(t, dir, "ports: {port: [{name: a, config: {kind: fibre, mtu: 9000}}]}")
 	const want = `{"ports":{"port":[{"name":"a","config":{"kind":"fibre","name":"a"}},{"name":"b]<","config":{"kind":"copper","name":"b]<"}}]},` +
 		`"system":{"config":{"big":2,"password":"hunter2"}}}`
-	if got := string(s.config.JSON(false)); got != want {
+	if got := string(s.current.Config.JSON(false)); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 }
