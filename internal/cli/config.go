@@ -4,25 +4,22 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
-	"go.yaml.in/yaml/v3"
 
 	"github.com/p4vpls/p4vpls/internal/peclient"
 	"github.com/p4vpls/p4vpls/internal/peschema"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
 
-const defaultCommitID = "p4vpls-cli"
-
 func newConfig() *cobra.Command {
 	conn := &connection{}
-	cmd := newParent("config", "Read, compare or replace a PE's configuration",
+	cmd := newParent("config", "Read, compare, replace or roll back a PE's configuration",
 		newConfigGet(conn), newConfigDiff(conn), newConfigApply(conn),
+		newConfigHistory(conn), newConfigRollback(conn), newConfigBackup(),
 		newCommitEnd(conn, "confirm", "Keep the change of 'apply --confirm-within'", "Confirmed.", (*peclient.Client).Confirm),
 		newCommitEnd(conn, "cancel", "Undo the change of 'apply --confirm-within' now", "Rolled back.", (*peclient.Client).Cancel))
 	conn.register(cmd)
@@ -35,7 +32,7 @@ func newConfigGet(conn *connection) *cobra.Command {
 		Use:   "get",
 		Short: "Print the running configuration",
 		Long: `Print the running configuration. Secrets read as ` + yangtree.Hidden + `, and applying that
-to the same PE leaves them as they are.`,
+to the same PE leaves them as they are. For another machine, use 'config backup'.`,
 		Example:           "  p4vpls config get > pe1.json\n  p4vpls config get --yaml",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -45,14 +42,14 @@ to the same PE leaves them as they are.`,
 				if err != nil {
 					return err
 				}
-				if asYAML {
-					return writeYAML(cmd.OutOrStdout(), config)
-				}
-				var indented bytes.Buffer
-				if err := json.Indent(&indented, config, "", "  "); err != nil {
+				text, err := formatConfig(config, asYAML)
+				if err != nil {
 					return err
 				}
-				_, err = fmt.Fprintln(cmd.OutOrStdout(), indented.String())
+				_, err = cmd.OutOrStdout().Write(text)
+				if bytes.Contains(config, []byte(`"`+yangtree.Hidden+`"`)) {
+					warn(cmd, "the keys are hidden, so this fits only this PE; 'p4vpls config backup' keeps them")
+				}
 				return err
 			})
 		},
@@ -61,44 +58,14 @@ to the same PE leaves them as they are.`,
 	return cmd
 }
 
-// writeYAML keeps the order of the members, which a map would lose.
-func writeYAML(w io.Writer, config []byte) error {
-	decoder := json.NewDecoder(bytes.NewReader(config))
-	decoder.UseNumber()
-	root, err := yamlNode(decoder)
-	if err != nil {
-		return err
+// formatConfig lays out a configuration that is in JSON, for people.
+func formatConfig(config []byte, asYAML bool) ([]byte, error) {
+	if asYAML {
+		return toYAML(config)
 	}
-	encoder := yaml.NewEncoder(w)
-	encoder.SetIndent(2)
-	return errors.Join(encoder.Encode(root), encoder.Close())
-}
-
-func yamlNode(decoder *json.Decoder) (*yaml.Node, error) {
-	token, err := decoder.Token()
-	if err != nil {
-		return nil, err
-	}
-	node := &yaml.Node{Kind: yaml.ScalarNode}
-	switch token := token.(type) {
-	case string:
-		return node, node.Encode(token)
-	case json.Delim:
-		if node.Kind = yaml.SequenceNode; token == '{' {
-			node.Kind = yaml.MappingNode
-		}
-		for decoder.More() {
-			child, err := yamlNode(decoder)
-			if err != nil {
-				return nil, err
-			}
-			node.Content = append(node.Content, child)
-		}
-		_, err = decoder.Token()
-	default:
-		node.Value = fmt.Sprint(token)
-	}
-	return node, err
+	var indented bytes.Buffer
+	err := json.Indent(&indented, printableJSON(config), "", "  ")
+	return append(indented.Bytes(), '\n'), err
 }
 
 func newConfigDiff(conn *connection) *cobra.Command {
@@ -116,20 +83,8 @@ A PE never reveals a secret, so a changed secret does not show. FILE may be -.`,
 				return err
 			}
 			return conn.use(cmd, func(ctx context.Context, pe *peclient.Client) error {
-				config, err := pe.Config(ctx)
-				if err != nil {
-					return err
-				}
-				running, faults := yangtree.Parse(wanted.Root.Schema(), "the running configuration", config)
-				if len(faults) > 0 {
-					return faults
-				}
-				text := diff(running.Root, yangtree.Redact(wanted.Root))
-				if len(text) == 0 {
-					fmt.Fprintln(cmd.ErrOrStderr(), "No differences.")
-					return nil
-				}
-				if _, err = cmd.OutOrStdout().Write(text); err == nil && exitCode {
+				differs, err := printDiff(ctx, cmd, pe, yangtree.Redact(wanted.Root))
+				if err == nil && differs && exitCode {
 					return exitStatus(exitFailure)
 				}
 				return err
@@ -140,6 +95,21 @@ A PE never reveals a secret, so a changed secret does not show. FILE may be -.`,
 	return cmd
 }
 
+// printDiff prints how wanted differs from the running configuration.
+func printDiff(ctx context.Context, cmd *cobra.Command, pe *peclient.Client, wanted *yangtree.Node) (differs bool, err error) {
+	running, err := decodeConfig(pe.Config(ctx))
+	if err != nil {
+		return false, err
+	}
+	text := diff(running, wanted)
+	if len(text) == 0 {
+		fmt.Fprintln(cmd.ErrOrStderr(), "No differences.")
+		return false, nil
+	}
+	_, err = cmd.OutOrStdout().Write(text)
+	return true, err
+}
+
 // diff prints each subtree that changed once, and its leaves below it.
 func diff(old, next *yangtree.Node) []byte {
 	var out bytes.Buffer
@@ -148,13 +118,13 @@ func diff(old, next *yangtree.Node) []byte {
 			return
 		}
 		if n.Schema().IsLeaf() {
-			fmt.Fprintf(&out, "%s %s: %s\n", sign, at, printable(string(n.JSON(false))))
+			fmt.Fprintf(&out, "%s %s: %s\n", sign, printable(at.String()), printableJSON(n.JSON(false)))
 			return
 		}
-		fmt.Fprintf(&out, "%s %s\n", sign, at)
+		fmt.Fprintf(&out, "%s %s\n", sign, printable(at.String()))
 		for leaf := range yangtree.Diff(at, nil, n, nil) {
 			if !leaf.New.Schema().IsKey() {
-				fmt.Fprintf(&out, "%s     %s: %s\n", sign, leaf.Path[len(at):].String()[1:], printable(string(leaf.New.JSON(false))))
+				fmt.Fprintf(&out, "%s     %s: %s\n", sign, printable(leaf.Path[len(at):].String()[1:]), printableJSON(leaf.New.JSON(false)))
 			}
 		}
 	}
@@ -165,74 +135,20 @@ func diff(old, next *yangtree.Node) []byte {
 	return out.Bytes()
 }
 
-func newConfigApply(conn *connection) *cobra.Command {
-	var opts peclient.ApplyOptions
-	cmd := &cobra.Command{
-		Use:   "apply FILE",
-		Short: "Make a file the running configuration",
-		Long: `Make a file the running configuration, all or nothing. What the file leaves as it
-was is not disturbed, and what it lacks is deleted. FILE may be -.`,
-		Example: `  p4vpls config apply pe1.json
-  p4vpls config apply --merge one-more-service.yaml
-
-  # Undo it unless it is confirmed in time
-  p4vpls config apply pe1.json --confirm-within 5m
-  p4vpls config confirm`,
-		Args: needs("the file to apply"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			switch changed := cmd.Flags().Changed; {
-			case changed("confirm-within") && opts.ConfirmWithin <= 0:
-				return errors.New("--confirm-within must be above zero")
-			case changed("commit-id") && opts.ConfirmWithin == 0:
-				return errors.New("--commit-id needs --confirm-within")
-			}
-			wanted, err := readConfig(cmd, args[0])
-			if err != nil {
-				return err
-			}
-			return conn.use(cmd, func(ctx context.Context, pe *peclient.Client) error {
-				if err := pe.Apply(ctx, wanted.Root.JSON(true), opts); err != nil {
-					return placeInFile(err, wanted)
-				}
-				if opts.ConfirmWithin == 0 {
-					_, err = fmt.Fprintln(cmd.OutOrStdout(), "Applied.")
-					return err
-				}
-				confirm := "p4vpls config confirm"
-				if opts.CommitID != defaultCommitID {
-					confirm += " --commit-id " + printable(opts.CommitID)
-				}
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "Applied. It is undone in %s unless '%s' keeps it.\n", opts.ConfirmWithin, confirm)
-				return err
-			})
-		},
+// decodeConfig takes the results of a call that asks a PE for a configuration.
+func decodeConfig(config []byte, err error) (*yangtree.Node, error) {
+	if err != nil {
+		return nil, err
 	}
-	cmd.Flags().BoolVar(&opts.Merge, "merge", false, "add the file to the running configuration, and delete nothing")
-	cmd.Flags().DurationVar(&opts.ConfirmWithin, "confirm-within", 0, "undo the change unless it is confirmed within this time")
-	cmd.Flags().StringVar(&opts.CommitID, "commit-id", defaultCommitID, "`name` of the change that awaits confirmation")
-	return cmd
-}
-
-func newCommitEnd(conn *connection, use, short, done string, end func(*peclient.Client, context.Context, string) error) *cobra.Command {
-	var id string
-	cmd := &cobra.Command{
-		Use:               use,
-		Short:             short,
-		Example:           "  p4vpls config " + use,
-		Args:              cobra.NoArgs,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return conn.use(cmd, func(ctx context.Context, pe *peclient.Client) error {
-				if err := end(pe, ctx, id); err != nil {
-					return err
-				}
-				_, err := fmt.Fprintln(cmd.OutOrStdout(), done)
-				return err
-			})
-		},
+	schema, err := peschema.Schema()
+	if err != nil {
+		return nil, err
 	}
-	cmd.Flags().StringVar(&id, "commit-id", defaultCommitID, "`name` of the change that awaits confirmation")
-	return cmd
+	root, faults := yangtree.DecodeStored(schema, nil, config)
+	if len(faults) > 0 {
+		return nil, fmt.Errorf("the PE's configuration does not fit the models of this release:\n%w", faults)
+	}
+	return root, nil
 }
 
 // readConfig checks names and types here, where the file's lines are known. The

@@ -42,8 +42,9 @@ network-instances:
 // server is a real gNMI server with the real models, whose state a test writes.
 type server struct {
 	*gnmi.Server
-	t       *testing.T
-	cleared chan string
+	t        *testing.T
+	cleared  chan string
+	stateDir string
 }
 
 func writeFile(t *testing.T, name, content string) string {
@@ -65,10 +66,10 @@ func serve(t *testing.T, security gnmi.Security) *server {
 	t.Helper()
 	schema, err := peschema.Schema()
 	must(t, err)
-	s := &server{t: t, cleared: make(chan string, 1)}
+	s := &server{t: t, cleared: make(chan string, 1), stateDir: t.TempDir()}
 	s.Server, err = gnmi.New(gnmi.Options{
 		Schema: schema, Addr: "127.0.0.1:0", Security: security, Logger: slog.New(slog.DiscardHandler),
-		StateDir: t.TempDir(), ConfigFile: writeFile(t, "base.yaml", baseConfig),
+		StateDir: s.stateDir, ConfigFile: writeFile(t, "base.yaml", baseConfig),
 		Check: func(_, _ *gnmi.Node) (func(), []gnmi.Fault) { return func() {}, nil },
 	})
 	must(t, err)

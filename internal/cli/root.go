@@ -150,3 +150,10 @@ func optional(args []string) string {
 	}
 	return args[0]
 }
+
+// warn prints lines that leave the exit status alone.
+func warn(cmd *cobra.Command, lines ...string) {
+	for _, line := range lines {
+		fmt.Fprintln(cmd.ErrOrStderr(), "p4vpls: warning:", printableLines(line))
+	}
+}

@@ -38,7 +38,8 @@ func newServiceAdd(conn *connection) *cobra.Command {
 		Long: `Add a VPLS service that LDP signals. Run it on each PE, with the same --id.
 
 An AC with a VLAN loses that tag on the way in and gets it back on the way out, so
-each site may use its own. Missing interfaces and subinterfaces are made.`,
+each site may use its own. An AC without one, PORT or PORT.0, takes every frame
+that no other AC of the port takes. Missing interfaces and subinterfaces are made.`,
 		Example: `  # A full mesh of three PEs, as typed on the first
   p4vpls service add blue --id 100 --ac eth2.20 --peer 192.0.2.2 --peer 192.0.2.3
 
@@ -69,6 +70,7 @@ each site may use its own. Missing interfaces and subinterfaces are made.`,
 				if spec.Extend {
 					verb = "Extended"
 				}
+				defer warnOfServices(ctx, cmd, pe, spec.Name)
 				return report(cmd, verb, spec.Name, made)
 			})
 		},
@@ -169,8 +171,15 @@ for it and that nothing else uses.`,
 	}
 }
 
-func report(cmd *cobra.Command, verb, service string, others []string) error {
-	things := strings.Join(append([]string{"service " + service}, others...), ", ")
+func report(cmd *cobra.Command, verb, service string, outcome peclient.Outcome) error {
+	things := strings.Join(append([]string{"service " + service}, outcome.Parts...), ", ")
 	_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s %s.\n", verb, printable(things))
+	warn(cmd, outcome.Notes...)
 	return err
+}
+
+// warnOfServices prints what the PE finds odd in a service, or with the empty name in any.
+func warnOfServices(ctx context.Context, cmd *cobra.Command, pe *peclient.Client, name string) {
+	warnings, _ := pe.Warnings(ctx, name) // the change is made, and an older PE has none
+	warn(cmd, abridge(warnings)...)
 }

@@ -71,3 +71,29 @@ func TestPortOfAnOutsideSwitchIsNeverGuessed(t *testing.T) {
 	expectFailure(t, "service add blue --ac eth2", exitFailure, "--port-id eth2=ID")
 	expect(t, "service add blue --ac eth2 --port-id eth2=17", "Added service blue, interface eth2 as port 17, subinterface eth2.0.\n")
 }
+
+func TestACTakesTheNamesThatShowPrints(t *testing.T) {
+	serve(t, gnmi.Security{})
+	expect(t, "service add a --ac eth2.0", "Added service a, interface eth2 as port 2, subinterface eth2.0.\n")
+	expect(t, "service add b --ac eth0.5.0 --ac eth2.100.20", "Added service b, subinterface eth0.5.0, subinterface eth2.1000020.\n")
+	// The test's server does not mind that a subinterface is in two services.
+	expect(t, "service add c --ac eth2.0 --ac eth2.1000020", "Added service c.\n")
+	expectFailure(t, "service add d --ac eth2.20.0", exitFailure, "not a VLAN")
+}
+
+func TestFramesNeverChangeServiceWithoutAWord(t *testing.T) {
+	serve(t, gnmi.Security{})
+	for _, step := range [][2]string{
+		{"add whole --ac eth2", ""},
+		{"add one --ac eth2.30", "eth2.30 takes its frames away from service whole, which got them on eth2.0"},
+		{"add two --ac eth2.30.5", "eth2.300005 takes its frames away from service one, which got them on eth2.30"},
+		{"add whole --extend --ac eth2.40", ""},
+		{"delete two", "the frames of eth2.300005 now enter service one, on eth2.30"},
+		{"add other --ac eth0.5.20", "--ac eth0.5.20 means VLAN 20, which is subinterface eth0.5.4095; subinterface eth0.5.20 matches other frames"},
+	} {
+		status, _, stderr := invoke(t, "", "service "+step[0])
+		if got := strings.TrimSpace(strings.TrimPrefix(stderr, "p4vpls: warning:")); status != 0 || got != step[1] {
+			t.Errorf("service %s: exit status %d with %q", step[0], status, stderr)
+		}
+	}
+}

@@ -46,11 +46,17 @@ func (c *Client) Apply(ctx context.Context, config []byte, opts ApplyOptions) er
 	} else {
 		req.Replace = whole
 	}
-	if opts.ConfirmWithin != 0 {
-		commit := &gnmi_ext.CommitRequest{RollbackDuration: durationpb.New(opts.ConfirmWithin)}
-		req.Extension = commitExtension(&gnmi_ext.Commit{Id: opts.CommitID, Action: &gnmi_ext.Commit_Commit{Commit: commit}})
-	}
+	req.Extension = beginCommit(opts.CommitID, opts.ConfirmWithin)
 	return c.Set(ctx, req)
+}
+
+// beginCommit asks for a change to be undone unless it is confirmed in time. Zero asks for nothing.
+func beginCommit(id string, confirmWithin time.Duration) []*gnmi_ext.Extension {
+	if confirmWithin == 0 {
+		return nil
+	}
+	commit := &gnmi_ext.CommitRequest{RollbackDuration: durationpb.New(confirmWithin)}
+	return commitExtension(&gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_Commit{Commit: commit}})
 }
 
 // Confirm keeps the change that waits under a commit id.

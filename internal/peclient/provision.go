@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
 // ServiceSpec is a service in the few words that most need.
@@ -36,41 +38,57 @@ type object = map[string]any
 
 func config(leaves object) object { return object{"config": leaves} }
 
+// Outcome is what else a change of a service did.
+type Outcome struct {
+	// Parts describes each interface and subinterface that came or went with it.
+	Parts []string
+	// Notes are the effects that its user may not expect.
+	Notes []string
+}
+
 // AddService makes a service, with the interfaces and subinterfaces that it
-// lacks, in one Set. It returns a description of each of those.
-func (c *Client) AddService(ctx context.Context, spec ServiceSpec) (made []string, err error) {
+// lacks, in one Set.
+func (c *Client) AddService(ctx context.Context, spec ServiceSpec) (out Outcome, err error) {
 	if err := checkName(spec.Name); err != nil {
-		return nil, err
+		return out, err
 	}
 	taken, err := getConfig[string](ctx, c, instancePath+"/config/type", spec.Name)
 	switch {
 	case err != nil:
-		return nil, err
+		return out, err
 	case len(taken) > 0 && taken[0].value == defaultInstance:
-		return nil, fmt.Errorf("%q is the default instance, not a service", spec.Name)
+		return out, fmt.Errorf("%q is the default instance, not a service", spec.Name)
 	case len(taken) > 0 && !spec.Extend:
-		return nil, fmt.Errorf("service %q exists; --extend adds to it", spec.Name)
+		return out, fmt.Errorf("service %q exists; --extend adds to it", spec.Name)
 	case len(taken) == 0 && spec.Extend:
-		return nil, NoServiceError(spec.Name)
+		return out, NoServiceError(spec.Name)
 	}
 	ports, err := c.portPlan(ctx)
 	if err != nil {
-		return nil, err
+		return out, err
 	}
 	if ports.chooseID, err = c.idChooser(ctx, spec.PortIDs, ports); err != nil {
-		return nil, err
+		return out, err
 	}
 	var points []object
+	added := map[AC][]ether.VLANID{}
 	for _, name := range spec.ACs {
-		ac, err := ports.attach(name)
+		planned := len(ports.edits)
+		ac, note, err := ports.attachNamed(name)
 		if err != nil {
-			return nil, err
+			return out, err
+		}
+		if note != "" {
+			out.Notes = append(out.Notes, note)
+		}
+		if len(ports.edits) > planned {
+			added[ac] = ports.tags(ac)
 		}
 		points = append(points, acPoint(ac))
 	}
 	for name, id := range spec.PortIDs {
 		if port := ports.ports[name]; port == nil || port.Config.ID == nil || *port.Config.ID != id {
-			return nil, fmt.Errorf("--port-id %s=%d: that is not a port that this service adds", name, id)
+			return out, fmt.Errorf("--port-id %s=%d: that is not a port that this service adds", name, id)
 		}
 	}
 	for _, peer := range spec.Peers {
@@ -80,17 +98,21 @@ func (c *Client) AddService(ctx context.Context, spec ServiceSpec) (made []strin
 		points = append(points, pwPoint(spoke, spec.ID, true))
 	}
 	if err := c.checkPointsAreNew(ctx, spec.Name, points); err != nil {
-		return nil, err
+		return out, err
 	}
 	req := &gpb.SetRequest{}
 	for _, edit := range append(ports.edits, edit{Path(instancePath, spec.Name), spec.instance(points)}) {
 		value, err := json.Marshal(edit.value)
 		if err != nil {
-			return nil, err
+			return out, err
 		}
 		req.Update = append(req.Update, JSONUpdate(edit.path, value))
 	}
-	return ports.made, c.Set(ctx, req)
+	taking, err := c.noteOverlaps(ctx, spec.Name, added, "%s takes its frames away from service %s, which got them on %s")
+	if err != nil {
+		return out, err
+	}
+	return Outcome{ports.made, append(out.Notes, taking...)}, c.Set(ctx, req)
 }
 
 // checkName refuses the names that a gNMI path reads as "every service".
@@ -193,24 +215,29 @@ func endpoint(id, kind string, leaves object) object {
 }
 
 // DeleteService removes a service, with the interfaces and subinterfaces that
-// AddService made and nothing else needs. It returns a description of each of those.
-func (c *Client) DeleteService(ctx context.Context, name string) (removed []string, err error) {
+// AddService made and nothing else needs.
+func (c *Client) DeleteService(ctx context.Context, name string) (out Outcome, err error) {
 	if err := checkName(name); err != nil {
-		return nil, err
+		return out, err
 	}
 	if _, err := c.serviceNames(ctx, name); err != nil {
-		return nil, err
+		return out, err
 	}
-	acs, acsErr := getConfig[AC](ctx, c, instancePath+"/connection-points/connection-point/endpoints/endpoint/local/config", name)
+	acs, acsErr := getConfig[AC](ctx, c, localPath, name)
 	ports, portsErr := c.portPlan(ctx)
 	if err := errors.Join(acsErr, portsErr); err != nil {
-		return nil, err
+		return out, err
 	}
 	req := &gpb.SetRequest{Delete: []*gpb.Path{Path(instancePath, name)}}
+	gone := map[AC][]ether.VLANID{}
 	for _, ac := range acs {
+		tags := ports.tags(ac.value)
 		if path, what := ports.detach(ac.value); path != nil {
-			req.Delete, removed = append(req.Delete, path), append(removed, what)
+			req.Delete, out.Parts, gone[ac.value] = append(req.Delete, path), append(out.Parts, what), tags
 		}
 	}
-	return removed, c.Set(ctx, req)
+	if out.Notes, err = c.noteOverlaps(ctx, name, gone, "the frames of %s now enter service %s, on %s"); err != nil {
+		return out, err
+	}
+	return out, c.Set(ctx, req)
 }

@@ -23,7 +23,7 @@ func KeepSecrets(old, next *Node) (*Node, Faults) {
 		case c.Old != nil:
 			next = Replace(next, c.Path, c.Old)
 		case len(faults) < MaxFaults:
-			faults = append(faults, Fault{Path: c.Path, Message: Hidden + " stands for a stored secret, and there is none here: give the secret itself"})
+			faults = append(faults, Fault{Path: c.Path, Message: Hidden + " stands for a stored secret, and there is none here: give the secret itself, or use a file from 'p4vpls config backup'"})
 		}
 	}
 	return next, faults

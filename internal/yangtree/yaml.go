@@ -121,7 +121,7 @@ func (c yamlConverter) collection(got *converted, n *yaml.Node, depth int) *synt
 		}
 		got.height = max(got.height, member.height+1)
 		if got.size += member.size; got.size > MaxSize {
-			return &syntaxError{content.Line, tooLarge + " once its aliases are expanded"}
+			return &syntaxError{content.Line, c.tooBig()}
 		}
 		switch {
 		case got.form == array:
@@ -141,6 +141,13 @@ func (c yamlConverter) collection(got *converted, n *yaml.Node, depth int) *synt
 	}
 	got.inherit(merged)
 	return nil
+}
+
+func (c yamlConverter) tooBig() string {
+	if len(c.anchors) > 0 {
+		return tooLarge + " once its aliases are expanded"
+	}
+	return tooMany
 }
 
 // inherit adds the members from YAML merge keys that the object does not have.
