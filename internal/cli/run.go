@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -33,10 +34,7 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
   p4vpls run --gnmi :9339 --gnmi-cert pe.crt --gnmi-key pe.key --gnmi-users users`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if opts.Logger, err = log.logger(cmd); err != nil {
-				return err
-			}
+		RunE: func(cmd *cobra.Command, _ []string) error {
 			if useTLS || targetTLS != (controller.ClientTLS{}) {
 				opts.TargetTLS = &targetTLS
 			}
@@ -48,7 +46,10 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 				opts.AuditInterval = -1
 			}
 			paceCollector()
-			return controller.Run(cmd.Context(), opts)
+			return log.serve(cmd, func(logger *slog.Logger) error {
+				opts.Logger = logger
+				return controller.Run(cmd.Context(), opts)
+			})
 		},
 	}
 	f := cmd.Flags()
@@ -62,7 +63,8 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	f.StringVar(&opts.PipelineDir, "pipeline", "", "`DIR` of a compiled pipeline, in place of the built-in one")
 	f.Uint64Var(&opts.DeviceID, "device-id", controller.DefaultDeviceID, "the switch's P4Runtime device `id`")
 	f.Uint64Var(&opts.ElectionID, "election-id", controller.DefaultElectionID, "P4Runtime election `id`; the highest is primary")
-	f.DurationVar(&opts.AuditInterval, "audit-interval", controller.DefaultAuditInterval, "time between audits of the switch's tables; 0 is never")
+	f.DurationVar(&opts.AuditInterval, "audit-interval", controller.DefaultAuditInterval, "time between audits of the switch's tables and of Linux; 0 is never")
+	f.IntVar(&opts.MaxMACs, "max-macs", 0, "`size` of the embedded switch's MAC table, up to 1048576 (default 65536)")
 	f.BoolVar(&useTLS, "target-tls", false, "use TLS to the switch; the next four flags imply it")
 	f.StringVar(&targetTLS.CAFile, "target-ca", "", "`FILE` of the CA that signed the switch's certificate")
 	f.StringVar(&targetTLS.CertFile, "target-cert", "", "`FILE` of the certificate to show the switch")
@@ -98,10 +100,14 @@ The exit status is 0 if all the files are valid, and 1 otherwise.`,
 		},
 		RunE: func(cmd *cobra.Command, files []string) (result error) {
 			for _, file := range files {
-				if err := controller.Check(file); err != nil {
+				warnings, err := controller.Review(file)
+				if err != nil {
 					fmt.Fprintln(cmd.ErrOrStderr(), printableLines(err.Error()))
 					result = exitStatus(exitFailure)
 					continue
+				}
+				for _, warning := range warnings {
+					fmt.Fprintf(cmd.ErrOrStderr(), "%s: warning: %s\n", printable(file), printable(warning))
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "%s: valid\n", printable(file))
 			}
