@@ -10,14 +10,20 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
+	"github.com/p4vpls/p4vpls/internal/logqueue"
 )
 
 // Run runs a PE until ctx ends, and then returns nil. It needs CAP_NET_ADMIN,
-// CAP_NET_RAW and CAP_NET_BIND_SERVICE in its network namespace.
+// CAP_NET_RAW and CAP_NET_BIND_SERVICE in its network namespace, and fails without
+// them. It also fails if a PE on another switch owns that namespace.
 func Run(ctx context.Context, opts Options) error {
 	opts = opts.withDefaults()
+	if err := host.CheckPrivilege(); err != nil {
+		return err
+	}
 	target, err := openTarget(opts)
 	if err != nil {
 		return err
@@ -28,6 +34,14 @@ func Run(ctx context.Context, opts Options) error {
 	p := &pe{
 		opts: opts, target: target, config: newConfig(), stopped: ctx.Done(),
 		changes: make(chan intent.Change), clears: make(chan clearRequest),
+	}
+	// A controller of an outside switch claims the namespace only when it is primary.
+	p.claim.Switch = switchName(opts)
+	defer p.claim.Release()
+	if target.embedded != nil {
+		if err := p.claim.Take(ctx, startPatience); err != nil || ctx.Err() != nil {
+			return err
+		}
 	}
 	t, err := newTerm(p)
 	if err != nil {
@@ -40,6 +54,9 @@ func Run(ctx context.Context, opts Options) error {
 	}
 	p.telemetry = m.telemetry
 	p.exportRefusals()
+	if log, ok := opts.Logger.Handler().(*logqueue.Handler); ok {
+		p.telemetry.CountRefusals("log", func() map[string]uint64 { return map[string]uint64{"line": log.Dropped()} })
+	}
 
 	g.Go(m.wait)
 	g.Go(func() error { return p.serve(ctx) })
@@ -52,6 +69,7 @@ type pe struct {
 	target    *target
 	telemetry *telemetry.Telemetry
 	term      atomic.Pointer[term]
+	claim     host.Claim
 
 	changes chan intent.Change
 	clears  chan clearRequest
@@ -79,6 +97,7 @@ func (p *pe) serve(ctx context.Context) error {
 			return err
 		}
 		p.opts.Logger.Warn("another controller is now the switch's primary; standing by")
+		p.claim.Release()
 		t, err := newTerm(p)
 		if err != nil {
 			return err

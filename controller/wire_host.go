@@ -2,7 +2,10 @@ package controller
 
 import (
 	"cmp"
+	"context"
+	"fmt"
 	"maps"
+	"net"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,14 +18,52 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
+// How long to wait for another PE to leave the network namespace: one that is just ending,
+// or one that we have deposed and that knows the switch by another address.
+const (
+	startPatience    = time.Second
+	takeOverPatience = 5 * time.Second
+)
+
+// switchName is the same for the controllers of one switch, and empty for an embedded one.
+func switchName(opts Options) string {
+	name, port, err := net.SplitHostPort(opts.Target)
+	if err != nil {
+		return ""
+	}
+	if addr, _ := netip.ParseAddr(name); addr.IsLoopback() || addr.IsUnspecified() || name == "" {
+		name = "localhost"
+	}
+	return fmt.Sprintf("%s#%d", net.JoinHostPort(name, port), opts.DeviceID)
+}
+
+func (t *term) newHost() (*host.Host, error) {
+	return host.New(host.Options{
+		Placement: t.placement, PacketOut: t.driver.PacketOut, AuditInterval: t.opts.AuditInterval, Logger: t.log,
+		Claim: func(ctx context.Context) error { return t.claim.Take(ctx, takeOverPatience) },
+	})
+}
+
+// HostStats are those of this term.
+func (p *pe) HostStats() host.Stats { return p.term.Load().host.Stats() }
+
+// sparedPorts are the ports less those that Linux has a use for, which the embedded switch must leave alone.
+func (t *term) sparedPorts() map[string]fib.PortID {
+	ports := maps.Clone(t.ports)
+	maps.DeleteFunc(ports, func(name string, _ fib.PortID) bool { return inUse(t.links[name]) })
+	return ports
+}
+
+func inUse(l *host.Link) bool { return l != nil && l.InUse }
+
 func (t *term) configureHost() {
 	t.serviceMTU = t.config.largestMTU()
-	c := host.Config{Loopbacks: t.loopbackAddresses(), ServiceMTU: t.serviceMTU}
+	c := host.Config{Loopbacks: t.loopbackAddresses(), ServiceMTU: t.serviceMTU, MaxTwinMTU: t.driver.ControlMTU()}
 	for _, name := range slices.Sorted(maps.Keys(t.ports)) {
 		i := t.config.Interfaces[name]
 		c.Ports = append(c.Ports, host.Port{
 			Name: name, ID: i.Port, Core: i.Role == intent.Core, Enabled: i.Enabled,
-			MTU: i.MTU, MAC: i.MAC, Addresses: i.Addresses, Neighbors: i.Neighbors,
+			MTU: i.MTU, MAC: i.MAC, HoldUp: i.HoldUp, HoldDown: i.HoldDown, Addresses: i.Addresses, Neighbors: i.Neighbors,
 		})
 	}
 	for _, r := range t.config.Router.StaticRoutes {
@@ -71,16 +112,22 @@ func (t *term) setCorePorts() {
 	ports := map[fib.PortID]transport.Port{}
 	for name, l := range t.links {
 		if i := t.config.Interfaces[name]; i != nil && i.Role == intent.Core && i.Port == l.Port && l.TwinIndex != 0 {
-			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up}
+			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
 		}
 	}
 	t.transport.SetPorts(ports)
 }
 
 func (t *term) onHost(u host.Update) {
-	update(t.links, u.Links)
+	replug := false
 	for name, l := range u.Links {
+		replug = replug || inUse(l) != inUse(t.links[name])
 		t.engine.SetLink(name, t.linkReason(name, l))
+	}
+	update(t.links, u.Links)
+	if replug {
+		t.target.unplug(t.sparedPorts())
+		t.plugNext = true
 	}
 	for prefix, r := range u.Routes {
 		t.transport.SetRoute(prefix, hops(r))
@@ -182,6 +229,7 @@ func (t *term) interfaceStatus(i *intent.Interface) status.Interface {
 		}
 	} else if l := t.links[i.Name]; l != nil {
 		s.Present, s.Up, s.MAC, s.Fault = l.Present, l.Up, cmp.Or(l.TwinMAC, l.MAC), l.Fault
+		s.MTU, s.Speed = l.MTU, l.Speed
 		if l.TwinIndex != 0 {
 			s.Twin = host.TwinName(l.Port)
 		}

@@ -164,7 +164,7 @@ func (e *End) DisableOffloads() error {
 			return err
 		}
 		defer tool.Close()
-		return tool.DisableTransmitOffloads(e.Name)
+		return tool.SetOffloads(e.Name, netdev.TransmitOffloads, false)
 	})
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -36,14 +35,14 @@ func (s *state) setAddresses(l netlink.Link, label string, wanted []netip.Prefix
 			continue
 		}
 		s.stale.addresses, s.stale.statics = true, true
-		if err := s.kernel.AddrAdd(l, &netlink.Addr{IPNet: netdev.IPNet(p), Label: label}); err != nil {
-			fail(p, explain("add "+p.String(), err))
+		if err := s.kernel.changed("add "+p.String(), s.kernel.AddrAdd(l, &netlink.Addr{IPNet: netdev.IPNet(p), Label: label})); err != nil {
+			fail(p, err)
 		}
 	}
 	for _, a := range have {
 		if p := toPrefix(a.IPNet); a.Label == label && !slices.Contains(wanted, p) {
 			s.stale.addresses, s.stale.statics, s.stale.table = true, true, true
-			err = errors.Join(err, explain("remove "+p.String(), s.kernel.AddrDel(l, &a)))
+			err = errors.Join(err, s.kernel.changed("remove "+p.String(), s.kernel.AddrDel(l, &a)))
 		}
 	}
 	return err
@@ -67,7 +66,7 @@ func (s *state) setLoopbacks() error {
 	faults := map[netip.Addr]string{}
 	err = s.setAddresses(lo, loopbackLabel, wanted, func(p netip.Prefix, err error) { faults[p.Addr()] = err.Error() })
 	reportFaults(s, "cannot add a loopback address", &s.loopbackFaults, faults, &s.out.LoopbackFaults)
-	return err
+	return errors.Join(err, s.kernel.setAdmin(lo, true))
 }
 
 // reportFaults replaces *old with now, and puts the difference in out.
@@ -86,20 +85,15 @@ func reportFaults[K comparable](s *state, message string, old *map[K]string, now
 	*old = now
 }
 
-func (s *state) addressNotice(u netlink.AddrUpdate) {
-	if u.LinkAddress.IP.To4() == nil {
+func (s *state) addressNotice(link int, ipv4, deleted bool) {
+	s.markUsers(link)
+	if !ipv4 {
 		return
 	}
 	s.stale.addresses, s.stale.statics = true, true
-	if !u.NewAddr {
-		// Routes that relied on an address go with it, unannounced.
-		s.stale.table, s.lastSilentLoss = true, time.Now()
-	}
-	s.stale.loopbacks = s.stale.loopbacks || u.LinkIndex == loopbackIndex
-	for _, p := range s.ports {
-		if u.LinkIndex == p.twin || u.LinkIndex == p.reported.Index {
-			s.mark(p)
-		}
+	// Routes that relied on an address go with it, and dead paths return with one, unannounced.
+	if deleted || s.table.uses(link) {
+		s.distrustRoutes()
 	}
 }
 

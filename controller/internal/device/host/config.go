@@ -1,8 +1,10 @@
 package host
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
+	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -33,6 +35,8 @@ type Config struct {
 	Routes    []StaticRoute
 	// ServiceMTU is the largest MTU of any service, and 1500 when zero.
 	ServiceMTU uint16
+	// MaxTwinMTU, unless zero, is the longest IP packet that the switch passes to and from a twin.
+	MaxTwinMTU int
 }
 
 // Port is a port of the switch.
@@ -46,6 +50,8 @@ type Port struct {
 	// Config.ServiceMTU with tags, and on a core port with a PW's headers too.
 	MTU uint16
 	MAC ether.MAC // optional
+	// HoldUp and HoldDown are how long a change of carrier must last to be reported.
+	HoldUp, HoldDown time.Duration
 	// Addresses and Neighbors go on a core port's twin.
 	Addresses []netip.Prefix
 	Neighbors map[netip.Addr]ether.MAC
@@ -93,9 +99,10 @@ func (p Port) linkMTU(current int, serviceMTU uint16) int {
 
 // twinMTU is the IP MTU of a core port. Room made for labels is not offered to
 // IP, since the neighbour need not have it.
-func (p Port) twinMTU() int {
+func (c Config) twinMTU(p Port) int {
+	mtu := defaultMTU
 	if p.MTU != 0 {
-		return int(p.MTU) - ethernetHeader
+		mtu = int(p.MTU) - ethernetHeader
 	}
-	return defaultMTU
+	return min(mtu, cmp.Or(c.MaxTwinMTU, mtu))
 }

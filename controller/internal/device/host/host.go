@@ -2,7 +2,7 @@
 // each core port, addresses, static routes, and the kernel's own stack shut out
 // of the switch's ports. It reports links, routes and neighbours in return.
 //
-// It needs CAP_NET_ADMIN and CAP_NET_RAW in the network namespace, and no more.
+// It follows the kernel's notices, and audits all of it against the kernel from time to time.
 package host
 
 import (
@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -19,7 +20,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
-// MaxRoutes is the most prefixes that are followed in the main table.
+// MaxRoutes is the most prefixes that are followed in the main table, and the most nexthop objects.
 const MaxRoutes = 1 << 18
 
 // Options are fixed for a Host's life.
@@ -28,7 +29,11 @@ type Options struct {
 	// PacketOut gets each frame that Linux sends on a twin. It is called from one
 	// goroutine for each port, and owns the frame.
 	PacketOut func(port fib.PortID, frame []byte)
-	Logger    *slog.Logger
+	// Claim, if set, is called before the first Config is applied. Its error ends Run.
+	Claim func(context.Context) error
+	// AuditInterval is the time between audits. There are none unless it is positive.
+	AuditInterval time.Duration
+	Logger        *slog.Logger
 }
 
 // Host is the PE's Linux side. Its methods may be called from any goroutine, and
@@ -46,7 +51,8 @@ type Host struct {
 	wires wires
 	state *state
 
-	resyncs, routesRefused atomic.Uint64
+	resyncs, routesRefused              atomic.Uint64
+	audits, auditRepairs, filterRepairs atomic.Uint64
 }
 
 // requests is what callers asked since Run last looked.
@@ -163,6 +169,7 @@ func (h *Host) Stats() Stats {
 	return Stats{
 		Injected: h.wires.injected.Load(), InjectDrops: h.wires.dropped.Load(), PacketsOut: h.wires.sent.Load(),
 		Resyncs: h.resyncs.Load(), RoutesRefused: h.routesRefused.Load(),
+		Audits: h.audits.Load(), AuditRepairs: h.auditRepairs.Load(), FilterRepairs: h.filterRepairs.Load(),
 	}
 }
 

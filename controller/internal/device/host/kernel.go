@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -20,6 +21,8 @@ const loopbackIndex = 1
 type kernel struct {
 	*netlink.Handle
 	ethtool netdev.Ethtool
+	// changes counts those that we have made, for the audit.
+	changes uint64
 }
 
 func openKernel() (*kernel, error) {
@@ -32,7 +35,7 @@ func openKernel() (*kernel, error) {
 		h.Close()
 		return nil, err
 	}
-	return &kernel{h, e}, nil
+	return &kernel{Handle: h, ethtool: e}, nil
 }
 
 func (k *kernel) close() {
@@ -65,9 +68,9 @@ func (k *kernel) setAdmin(l netlink.Link, up bool) error {
 	case adminUp(l) == up:
 		return nil
 	case up:
-		return explain("bring "+l.Attrs().Name+" up", k.LinkSetUp(l))
+		return k.changed("bring "+l.Attrs().Name+" up", k.LinkSetUp(l))
 	default:
-		return explain("take "+l.Attrs().Name+" down", k.LinkSetDown(l))
+		return k.changed("take "+l.Attrs().Name+" down", k.LinkSetDown(l))
 	}
 }
 
@@ -75,7 +78,7 @@ func (k *kernel) setMTU(l netlink.Link, mtu int) error {
 	if l.Attrs().MTU == mtu {
 		return nil
 	}
-	return explain(fmt.Sprintf("set the MTU of %s to %d", l.Attrs().Name, mtu), k.LinkSetMTU(l, mtu))
+	return k.changed(fmt.Sprintf("set the MTU of %s to %d", l.Attrs().Name, mtu), k.LinkSetMTU(l, mtu))
 }
 
 // setMAC does nothing with the zero MAC.
@@ -83,7 +86,45 @@ func (k *kernel) setMAC(l netlink.Link, mac ether.MAC) error {
 	if mac == (ether.MAC{}) || mac == macOf(l) {
 		return nil
 	}
-	return explain("set the MAC of "+l.Attrs().Name, k.LinkSetHardwareAddr(l, mac[:]))
+	return k.changed("set the MAC of "+l.Attrs().Name, k.LinkSetHardwareAddr(l, mac[:]))
+}
+
+func (k *kernel) setAlias(l netlink.Link, alias string) error {
+	if l.Attrs().Alias == alias {
+		return nil
+	}
+	return k.changed("set the alias of "+l.Attrs().Name, k.LinkSetAlias(l, alias))
+}
+
+func (k *kernel) setIPv4(l netlink.Link, settings map[netdev.IPv4Setting]uint32) error {
+	for setting, want := range settings {
+		if have, err := netdev.IPv4(l.Attrs().Name, setting); err != nil || have != want {
+			return k.changed("set up IPv4 on "+l.Attrs().Name, netdev.SetIPv4(l.Attrs().Index, settings))
+		}
+	}
+	return nil
+}
+
+func (k *kernel) setIPv6(l netlink.Link, on bool) error {
+	name := l.Attrs().Name
+	if netdev.IPv6(name) == on {
+		return nil
+	}
+	return k.changed("turn IPv6 on or off on "+name, netdev.SetIPv6(name, on))
+}
+
+// setOffloads passes over those that the driver does not let us change.
+func (k *kernel) setOffloads(l netlink.Link, which netdev.Offload, on bool) error {
+	name := l.Attrs().Name
+	before := k.ethtool.Offloads(name, which)
+	if on && before == which || !on && before == 0 {
+		return nil
+	}
+	err := k.ethtool.SetOffloads(name, which, on)
+	if k.ethtool.Offloads(name, which) != before {
+		k.changes++
+	}
+	return err
 }
 
 func adminUp(l netlink.Link) bool { return l.Attrs().RawFlags&unix.IFF_UP != 0 }
@@ -126,14 +167,38 @@ func dump[T any](list func() ([]T, error)) ([]T, error) {
 	}
 }
 
-// explain names the step that failed, and the usual cause of a refusal.
-func explain(step string, err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, unix.EPERM):
-		return fmt.Errorf("%s: %w (p4vpls needs CAP_NET_ADMIN and CAP_NET_RAW)", step, err)
-	default:
-		return fmt.Errorf("%s: %w", step, err)
+// dumpRaw returns the messages of a listing that the netlink library cannot read.
+func dumpRaw(kind int, header []byte) ([][]byte, error) {
+	return dump(func() ([][]byte, error) {
+		req := nl.NewNetlinkRequest(kind, unix.NLM_F_DUMP)
+		req.AddRawData(header)
+		return req.Execute(unix.NETLINK_ROUTE, 0)
+	})
+}
+
+// awaitChanges returns once each change that has been announced is complete. The kernel
+// announces a lost link or address before it removes the routes, and lists routes
+// without the lock that it holds meanwhile. An empty change to lo waits for that lock.
+func awaitChanges() error {
+	req, lo := nl.NewNetlinkRequest(unix.RTM_SETLINK, unix.NLM_F_ACK), nl.NewIfInfomsg(unix.AF_UNSPEC)
+	lo.Index = loopbackIndex
+	req.AddData(lo)
+	_, err := req.Execute(unix.NETLINK_ROUTE, 0)
+	return explain("change an interface", err)
+}
+
+// changed is explain for a step that changes something.
+func (k *kernel) changed(step string, err error) error {
+	if err == nil {
+		k.changes++
 	}
+	return explain(step, err)
+}
+
+// explain names the step that failed.
+func explain(step string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", step, err)
 }

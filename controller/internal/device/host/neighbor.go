@@ -122,13 +122,13 @@ func (s *state) setStaticNeighbors(p *port) error {
 		if mac, wanted := p.Neighbors[addr]; wanted {
 			right[Neighbor{addr, p.ID}] = mac == toMAC(n.HardwareAddr)
 		} else {
-			err = errors.Join(err, explain("remove the neighbour "+addr.String(), s.kernel.NeighDel(&n)))
+			err = errors.Join(err, s.kernel.changed("remove the neighbour "+addr.String(), s.kernel.NeighDel(&n)))
 		}
 	}
 	for addr, mac := range p.Neighbors {
 		if !right[Neighbor{addr, p.ID}] {
 			n := &netlink.Neigh{LinkIndex: p.twin, IP: addr.AsSlice(), HardwareAddr: mac[:], State: netlink.NUD_PERMANENT}
-			err = errors.Join(err, explain("add the neighbour "+addr.String(), s.kernel.NeighSet(n)))
+			err = errors.Join(err, s.kernel.changed("add the neighbour "+addr.String(), s.kernel.NeighSet(n)))
 		}
 	}
 	return err

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -19,24 +18,18 @@ type port struct {
 	Port
 	reported  Link
 	announced bool
-	// taken is the Linux interface that we shut the kernel out of, as we found it.
-	taken *found
-	// macSet is whether we changed its MAC.
-	macSet bool
+	// taken is the index of the Linux interface that we hold, if any, and found what it was like.
+	taken int
+	found found
+	// filtered is the index of each interface of the port that we have given a tc filter.
+	filtered map[int]bool
 	// raised is set once we have brought it up. An operator who then takes it down
 	// in Linux is obeyed, until the port is next enabled.
 	raised bool
 	// lateNotices is set unless the kernel announces this link's carrier at once,
 	// as it does for an interface that stands on another.
 	lateNotices bool
-	twin        int // its index, once it is set up
-}
-
-// found is an interface as it was before we changed it.
-type found struct {
-	index, mtu int
-	up         bool
-	mac        ether.MAC
+	twin, wire  int // their indexes, once they are set up
 }
 
 // polled reports whether to ask the port's driver for its carrier. Customer ports
@@ -55,10 +48,14 @@ func (s *state) setPort(p *port) {
 		errs = append(errs, err)
 	}
 	now.Up = now.Up && !s.noCarrier[p.ID]
+	now.Up = s.hold(p, now)
 	if !now.Up {
 		s.lose(p)
 	}
-	if p.Core {
+	switch {
+	case p.Core && now.InUse:
+		s.dropTwin(p)
+	case p.Core:
 		errs = append(errs, s.setTwin(p, &now))
 	}
 	if err := errors.Join(errs...); err != nil {
@@ -99,7 +96,7 @@ func (s *state) setInterface(p *port) (Link, error) {
 	if err != nil {
 		return absent, err
 	}
-	if p.taken != nil && (l == nil || l.Attrs().Index != p.taken.index) {
+	if p.taken != 0 && (l == nil || l.Attrs().Index != p.taken) {
 		s.release(p) // renamed, or gone
 	}
 	if l == nil {
@@ -108,22 +105,23 @@ func (s *state) setInterface(p *port) (Link, error) {
 	if kind := l.Attrs().EncapType; kind != "ether" {
 		return absent, fmt.Errorf("%s is of type %s, not Ethernet", p.Name, kind)
 	}
-	if p.taken == nil {
-		p.raised = false
-		// A port that the kernel still listens on stays down as far as the PE goes.
+	if !hasCarrier(l) {
+		s.carrierNotice(p, false, adminUp(l))
+	}
+	unusable := Link{Port: p.ID, Present: true, Index: l.Attrs().Index}
+	if p.taken == 0 {
 		if err := s.take(p, l); err != nil {
-			return Link{Port: p.ID, Present: true, Index: l.Attrs().Index}, err
+			unusable.InUse = true
+			return unusable, err
 		}
 	}
-	mac := p.MAC
-	if mac == (ether.MAC{}) && p.macSet {
-		mac = p.taken.mac
+	errs := []error{s.setMAC(p, l), k.setMTU(l, p.linkMTU(l.Attrs().MTU, s.config.ServiceMTU)), s.checkStillUnused(l)}
+	// A port that the kernel still listens on stays down as far as the PE goes.
+	if err := s.shutOut(p, l, &p.found); err != nil {
+		return unusable, err
 	}
-	p.macSet = p.MAC != ether.MAC{}
-	errs := []error{
-		k.setMTU(l, p.linkMTU(l.Attrs().MTU, s.config.ServiceMTU)),
-		k.setMAC(l, mac),
-		s.checkUnused(l),
+	if s.opts.Placement == Local {
+		errs = append(errs, k.setOffloads(l, netdev.ReceiveOffloads, false))
 	}
 	switch {
 	case !p.Enabled:
@@ -137,10 +135,49 @@ func (s *state) setInterface(p *port) (Link, error) {
 	}
 	a := l.Attrs()
 	p.lateNotices = a.ParentIndex == 0 || a.ParentIndex == a.Index
-	return Link{
+	now := Link{
 		Port: p.ID, Present: true, AdminUp: p.Enabled && adminUp(l), Up: p.Enabled && hasCarrier(l),
 		MAC: macOf(l), MTU: a.MTU + ethernetHeader, Index: a.Index,
-	}, errors.Join(errs...)
+	}
+	if now.Up {
+		now.Speed = k.ethtool.Speed(p.Name)
+	}
+	return now, errors.Join(append(errs, k.record(l, p.found))...)
+}
+
+// take makes an interface the port's, unless Linux has a use for it.
+func (s *state) take(p *port, l netlink.Link) error {
+	if err := s.checkUnused(l); err != nil {
+		// An earlier process may have taken it all the same.
+		return errors.Join(err, s.giveBackLeftover(l))
+	}
+	was, held := earlierRecord(l)
+	if !held {
+		was = inspect(l)
+	}
+	if s.opts.Placement == Local {
+		was.Offloads |= s.kernel.ethtool.Offloads(p.Name, netdev.ReceiveOffloads)
+	}
+	p.taken, p.found, p.raised = l.Attrs().Index, was, false
+	return nil
+}
+
+// setMAC gives the interface the configured MAC, or else its own. It saves the record
+// first, so this is the first step of any change to a port.
+func (s *state) setMAC(p *port, l netlink.Link) error {
+	configured := p.MAC != ether.MAC{}
+	if configured && p.found.MAC == "" {
+		p.found.MAC = macOf(l).String()
+	}
+	_ = s.kernel.record(l, p.found) // the last step saves it again, and reports
+	if configured {
+		return s.kernel.setMAC(l, p.MAC)
+	}
+	err := s.kernel.setMAC(l, p.found.mac())
+	if err == nil {
+		p.found.MAC = ""
+	}
+	return err
 }
 
 // lower takes an interface down, unless another process reads it: bmv2 stops
@@ -152,94 +189,19 @@ func (s *state) lower(l netlink.Link) error {
 	return s.kernel.setAdmin(l, false)
 }
 
-// checkUnused finds what would make the kernel itself send on a switch port. It
-// is the operator's, so we name it and leave it.
-func (s *state) checkUnused(l netlink.Link) error {
-	if l.Attrs().MasterIndex != 0 {
-		return fmt.Errorf("%s belongs to a Linux bridge, bond or VRF: release it", l.Attrs().Name)
-	}
-	addrs, err := s.listAddresses(l)
-	if len(addrs) > 0 {
-		return fmt.Errorf("%s has the Linux address %s: remove it", l.Attrs().Name, addrs[0].IPNet)
-	}
-	return err
-}
-
-func (s *state) take(p *port, l netlink.Link) error {
-	if err := s.shutOut(l); err != nil {
-		return err
-	}
-	if s.opts.Placement == Local {
-		if err := s.kernel.ethtool.DisableReceiveOffloads(p.Name); err != nil {
-			return err
-		}
-	}
-	p.taken = &found{index: l.Attrs().Index, mtu: l.Attrs().MTU, up: adminUp(l), mac: macOf(l)}
-	return nil
-}
-
-// shutOut keeps the kernel's stack from hearing or speaking on an interface.
-// Packet sockets, and so the switch, are served before the filter.
-func (s *state) shutOut(l netlink.Link) error {
-	a := l.Attrs()
-	ipv6 := netdev.SetIPv6(a.Name, false)
-	filter := netdev.Drop(a.Index)
-	switch {
-	case filter == nil && ipv6 != nil:
-		// Where /proc/sys is read-only, an interface with no address is as silent.
-		return explain("turn IPv6 off", s.removeIPv6Addresses(l))
-	case filter == nil:
-		return nil
-	case ipv6 != nil || errors.Is(filter, unix.EPERM):
-		return explain("shut the kernel out of "+a.Name, filter)
-	}
-	s.opts.Logger.Warn("no tc filter; the kernel is shut out by its IP settings alone", "interface", a.Name, "error", filter)
-	// With no address on the interface, strict reverse-path filtering refuses every source.
-	return netdev.SetIPv4(a.Index, map[netdev.IPv4Setting]uint32{netdev.ARPIgnore: 8, netdev.RPFilter: 1, netdev.Forwarding: 0})
-}
-
-func (s *state) removeIPv6Addresses(l netlink.Link) error {
-	const addrGenNone = 1
-	if err := s.kernel.LinkSetIP6AddrGenMode(l, addrGenNone); err != nil {
-		return err
-	}
-	addrs, err := dump(func() ([]netlink.Addr, error) { return s.kernel.AddrList(l, unix.AF_INET6) })
-	for _, a := range addrs {
-		err = errors.Join(err, s.kernel.AddrDel(l, &a))
-	}
-	return err
-}
-
-// letIn undoes shutOut.
-func letIn(l netlink.Link) error {
-	a := l.Attrs()
-	if !netdev.Drops(a.Index) {
-		return errors.Join(netdev.SetIPv6(a.Name, true), netdev.SetIPv4(a.Index, map[netdev.IPv4Setting]uint32{netdev.ARPIgnore: 0}))
-	}
-	_ = netdev.SetIPv6(a.Name, true) // where this fails, so did turning it off
-	return netdev.Pass(a.Index)
-}
-
 // release gives a port's interface back as we found it.
 func (s *state) release(p *port) {
-	was, k := p.taken, s.kernel
-	if was == nil {
+	index := p.taken
+	if index == 0 {
 		return
 	}
-	p.taken = nil
-	l, err := k.LinkByIndex(was.index)
+	p.taken = 0
+	delete(p.filtered, index)
+	l, err := s.kernel.LinkByIndex(index)
 	if err != nil {
 		return // it is gone
 	}
-	if p.macSet {
-		err = k.setMAC(l, was.mac)
-	}
-	if was.up {
-		err = errors.Join(err, k.setAdmin(l, true))
-	} else {
-		err = errors.Join(err, s.lower(l))
-	}
-	if err := errors.Join(err, k.setMTU(l, was.mtu), letIn(l)); err != nil {
+	if err := s.giveBack(l, p.found); err != nil {
 		s.opts.Logger.Warn("cannot give an interface back", "interface", p.Name, "error", err)
 	}
 }
@@ -248,6 +210,7 @@ func (s *state) dropPort(p *port) {
 	s.release(p)
 	delete(s.ports, p.Name)
 	delete(s.stale.ports, p)
+	delete(s.held, p)
 	lazymap.Put(&s.out.Links, p.Name, nil)
 }
 
@@ -264,8 +227,8 @@ func (s *state) removeLeftovers() error {
 				errs = append(errs, explain("remove "+a.Name, s.kernel.LinkDel(l)))
 			}
 		case isWire(l): // goes with its twin
-		case s.ports[a.Name] == nil && netdev.Drops(a.Index):
-			errs = append(errs, letIn(l))
+		case s.ports[a.Name] == nil:
+			errs = append(errs, s.giveBackLeftover(l))
 		}
 	}
 	return errors.Join(errs...)

@@ -8,23 +8,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
-
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
-const (
-	retryInterval = time.Second
-	// The kernel announces a lost carrier up to a second late if any link changed
-	// in the second before, so we ask the drivers ourselves: often in that
-	// second, and seldom otherwise, for changes in namespaces that we cannot see.
-	linkwatchDelay = time.Second
-	fastPoll       = 2 * time.Millisecond
-	slowPoll       = 25 * time.Millisecond
-)
+const retryInterval = time.Second
 
 // state belongs to Run's goroutine. Notices and requests mark what is stale, and
 // settle compares just that with the kernel.
@@ -39,18 +28,24 @@ type state struct {
 	downLinks  map[int]bool
 	addresses  []Address
 	table      table
+	objects    objects
 	neighbors  map[Neighbor]ether.MAC
 	permanent  map[Neighbor]bool
 	watched    map[Neighbor]bool
+	// held has the end of the hold time of each port whose carrier is not as reported.
+	held map[*port]time.Time
 
 	routeFaults    map[netip.Prefix]string
 	loopbackFaults map[netip.Addr]string
 
+	notices        *notices
 	stale          stale
 	out            Update
 	lastLinkNotice time.Time
-	// lastSilentLoss is when the kernel last removed routes without announcing it.
-	lastSilentLoss time.Time
+	// usage is read at most once in each settle.
+	usage *usage
+	// replaying is set while notices may be older than the last reading of the routes.
+	replaying bool
 	// doubtRoutes has the routes read again at the next retry.
 	doubtRoutes bool
 }
@@ -64,18 +59,18 @@ func newState(h *Host) *state {
 	return &state{
 		Host: h, ports: map[string]*port{}, byTwin: map[int]*port{}, byID: map[fib.PortID]*port{},
 		noCarrier: map[fib.PortID]bool{}, downLinks: map[int]bool{}, watched: map[Neighbor]bool{},
-		neighbors: map[Neighbor]ether.MAC{}, permanent: map[Neighbor]bool{},
+		neighbors: map[Neighbor]ether.MAC{}, permanent: map[Neighbor]bool{}, objects: objects{}, held: map[*port]time.Time{},
 	}
 }
 
 func (s *state) run(ctx context.Context) error {
 	for {
-		n, err := subscribe()
-		if err != nil {
+		var err error
+		if s.notices, err = subscribe(); err != nil {
 			return err
 		}
-		err = s.follow(ctx, n)
-		n.close()
+		err = s.follow(ctx)
+		s.notices.close()
 		if err != nil || ctx.Err() != nil {
 			return err
 		}
@@ -84,23 +79,18 @@ func (s *state) run(ctx context.Context) error {
 	}
 }
 
-// follow reads everything, then follows n until it overruns or ctx ends.
-func (s *state) follow(ctx context.Context, n *notices) error {
+// follow reads everything, then follows the notices until they overrun or ctx ends.
+func (s *state) follow(ctx context.Context) error {
 	if err := s.readLinks(); err != nil {
 		return err
 	}
 	s.markAll()
 	var retry, poll <-chan time.Time
-	for ok, taken := true, 0; ok; taken++ {
-		// A burst is settled once, but an endless one does not put that off.
-		if !n.queued() || taken >= noticeQueue {
-			taken = 0
-			if err := s.settle(); err != nil {
-				s.opts.Logger.Warn("cannot bring the host into step", "error", err)
-			}
-			if retry == nil && s.faulty() {
-				retry = time.After(retryInterval)
-			}
+	audit := time.Tick(s.opts.AuditInterval)
+	for {
+		s.warn(s.settle())
+		if retry == nil && s.faulty() {
+			retry = time.After(retryInterval)
 		}
 		if poll == nil {
 			poll = s.nextPoll()
@@ -109,37 +99,46 @@ func (s *state) follow(ctx context.Context, n *notices) error {
 		case <-ctx.Done():
 			return nil
 		case <-s.wake:
-			s.accept(s.takeRequests())
-		case u, open := <-n.links:
-			if ok = open; ok {
-				s.linkNotice(u)
+			if err := s.accept(ctx, s.takeRequests()); err != nil {
+				return err
+			}
+		case <-s.notices.broken:
+			return nil
+		case <-s.notices.ready:
+			before := s.lastLinkNotice
+			if !s.takeNotices() {
+				return nil
+			}
+			if s.lastLinkNotice.After(before) {
 				poll = nil
-			}
-		case u, open := <-n.addresses:
-			if ok = open; ok {
-				s.addressNotice(u)
-			}
-		case u, open := <-n.routes:
-			if ok = open; ok {
-				s.routeNotice(u)
-			}
-		case u, open := <-n.neighbors:
-			if ok = open; ok {
-				s.neighborNotice(u.Neigh, u.Type == unix.RTM_DELNEIGH)
 			}
 		case <-poll:
 			poll = nil
 			s.pollCarriers()
+		case <-s.nextHoldEnd():
+			s.endHolds()
 		case <-retry:
 			retry = nil
 			s.markFaulty()
+		case <-audit:
+			s.warn(s.audit())
 		}
 	}
-	return nil
 }
 
-func (s *state) accept(r requests) {
+func (s *state) warn(err error) {
+	if err != nil {
+		s.opts.Logger.Warn("cannot bring the host into step", "error", err)
+	}
+}
+
+func (s *state) accept(ctx context.Context, r requests) error {
 	if r.config != nil {
+		if s.opts.Claim != nil && !s.configured {
+			if err := s.opts.Claim(ctx); err != nil || ctx.Err() != nil {
+				return err
+			}
+		}
 		s.configure(*r.config)
 	}
 	for id, up := range r.carrier {
@@ -157,6 +156,7 @@ func (s *state) accept(r requests) {
 	if r.resolve {
 		s.resolveAgain()
 	}
+	return nil
 }
 
 func (s *state) configure(c Config) {
@@ -182,7 +182,7 @@ func (s *state) configure(c Config) {
 			p = &port{}
 			s.ports[name] = p
 		}
-		if !reflect.DeepEqual(p.Port, w) || old.ServiceMTU != c.ServiceMTU {
+		if !reflect.DeepEqual(p.Port, w) || old.ServiceMTU != c.ServiceMTU || old.MaxTwinMTU != c.MaxTwinMTU {
 			p.Port = w
 			s.mark(p)
 			s.stale.statics = true
@@ -199,6 +199,16 @@ func (s *state) configure(c Config) {
 func (s *state) mark(p *port) {
 	if p != nil {
 		lazymap.Put(&s.stale.ports, p, true)
+	}
+}
+
+// markUsers marks whatever we have set on an interface, or on allLinks.
+func (s *state) markUsers(link int) {
+	s.stale.loopbacks = s.stale.loopbacks || link == loopbackIndex
+	for _, p := range s.ports {
+		if link == allLinks || link != 0 && (link == p.reported.Index || link == p.twin || link == p.wire) {
+			s.mark(p)
+		}
 	}
 }
 
@@ -225,7 +235,10 @@ func (s *state) markFaulty() {
 			s.mark(p)
 		}
 	}
-	s.stale.table, s.doubtRoutes = s.stale.table || s.doubtRoutes, false
+	if s.doubtRoutes {
+		s.doubtRoutes = false
+		s.distrustRoutes()
+	}
 	s.stale.statics = s.stale.statics || len(s.routeFaults) > 0
 	s.stale.loopbacks = s.stale.loopbacks || len(s.loopbackFaults) > 0
 }
@@ -235,6 +248,7 @@ func (s *state) settle() error {
 	if !s.configured {
 		return nil
 	}
+	s.usage = nil
 	var errs []error
 	step := func(marked *bool, do func() error) {
 		if *marked {
@@ -270,70 +284,4 @@ func (s *state) clean() error {
 	}
 	s.configure(Config{})
 	return errors.Join(s.setStaticRoutes(), s.setLoopbacks(), s.removeLeftovers())
-}
-
-func (s *state) readLinks() error {
-	links, err := dump(s.kernel.LinkList)
-	clear(s.downLinks)
-	for _, l := range links {
-		if !hasCarrier(l) {
-			s.downLinks[l.Attrs().Index] = true
-		}
-	}
-	return explain("list interfaces", err)
-}
-
-func (s *state) linkNotice(u netlink.LinkUpdate) {
-	if u.Family != unix.AF_UNSPEC {
-		return // a bridge's view of its port
-	}
-	s.lastLinkNotice = time.Now()
-	index, name, gone := u.Attrs().Index, u.Attrs().Name, u.Header.Type == unix.RTM_DELLINK
-	down := !gone && !hasCarrier(u.Link)
-	if down != s.downLinks[index] {
-		s.table.touchLink(index)
-	}
-	if delete(s.downLinks, index); down {
-		s.downLinks[index] = true
-	}
-	if (gone || !adminUp(u.Link)) && s.table.uses(index) {
-		// The kernel removes such a link's routes without a word.
-		s.stale.table, s.stale.statics, s.lastSilentLoss = true, true, time.Now()
-	}
-	for _, p := range s.ports {
-		own := name == p.Name || index == p.reported.Index
-		if own && (gone || down) && index == p.reported.Index {
-			s.lose(p)
-		}
-		if own || p.Core && (name == TwinName(p.ID) || name == wireName(p.ID) || index == p.twin) {
-			s.mark(p)
-		}
-	}
-}
-
-func (s *state) noticesHeldBack() bool { return time.Since(s.lastLinkNotice) < linkwatchDelay }
-
-func (s *state) nextPoll() <-chan time.Time {
-	heldBack, interval := s.noticesHeldBack(), slowPoll
-	if heldBack {
-		interval = fastPoll
-	}
-	for _, p := range s.ports {
-		if p.polled(heldBack) {
-			return time.After(interval)
-		}
-	}
-	return nil
-}
-
-func (s *state) pollCarriers() {
-	heldBack := s.noticesHeldBack()
-	for _, p := range s.ports {
-		if !p.polled(heldBack) {
-			continue
-		}
-		if up, err := s.kernel.ethtool.Carrier(p.Name); err == nil && !up {
-			s.mark(p)
-		}
-	}
 }

@@ -12,27 +12,24 @@ import (
 type kernelHop struct {
 	gateway netip.Addr
 	link    int
+	// dead is one path of several, whose link has lost its last address.
+	dead bool
 }
 
-// kernelRoute is one of the routes to a prefix. With no hops it discards.
+// kernelRoute is one of the routes to a prefix.
 type kernelRoute struct {
 	metric   uint32
-	protocol int
-	hops     []kernelHop
+	protocol uint8
+	discards bool
+	object   objectID
+	hops     []kernelHop // its own, or its object's
 }
 
 func (r kernelRoute) equal(o kernelRoute) bool {
-	return r.metric == o.metric && r.protocol == o.protocol && slices.Equal(r.hops, o.hops)
+	sameWay := func(a, b kernelHop) bool { return a.gateway == b.gateway && a.link == b.link }
+	return r.metric == o.metric && r.protocol == o.protocol && r.discards == o.discards && r.object == o.object &&
+		slices.EqualFunc(r.hops, o.hops, sameWay)
 }
-
-// placing is where a new route goes among those of the same metric. The first wins.
-type placing uint8
-
-const (
-	first placing = iota
-	last
-	replacing
-)
 
 // hopKind is what a next hop is good for.
 type hopKind uint8
@@ -43,69 +40,74 @@ const (
 	coreHop
 )
 
-// table mirrors the kernel's main table and picks each prefix's best route.
-type table struct {
-	routes   map[netip.Prefix][]kernelRoute // in the kernel's order
-	byLink   map[int]map[netip.Prefix]bool
-	touched  map[netip.Prefix]bool
-	reported map[netip.Prefix][]NextHop
+// mirror is a copy of the kernel's main table.
+type mirror struct {
+	routes map[netip.Prefix][]kernelRoute // in the kernel's order
+	byLink map[int]map[netip.Prefix]bool
 }
 
-// add reports false when the table is full.
-func (t *table) add(p netip.Prefix, r kernelRoute, how placing) bool {
-	routes, known := t.routes[p]
-	if !known && len(t.routes) >= MaxRoutes {
+// add puts a route after those of its metric. It reports false when the table is full.
+func (m *mirror) add(p netip.Prefix, r kernelRoute) bool {
+	routes, known := m.routes[p]
+	if !known && len(m.routes) >= MaxRoutes {
 		return false
 	}
-	if slices.ContainsFunc(routes, r.equal) {
-		return true
-	}
-	routes = slices.Clone(routes)
-	i, tied := slices.BinarySearchFunc(routes, r, func(a, b kernelRoute) int { return cmp.Compare(a.metric, b.metric) })
-	for how == last && i < len(routes) && routes[i].metric == r.metric {
-		i++
-	}
-	if tied && how == replacing {
-		routes[i] = r
-	} else {
-		routes = slices.Insert(routes, i, r)
-	}
-	t.set(p, routes)
+	routes = append(slices.Clone(routes), r)
+	slices.SortStableFunc(routes, func(a, b kernelRoute) int { return cmp.Compare(a.metric, b.metric) })
+	m.set(p, routes)
 	return true
 }
 
-func (t *table) remove(p netip.Prefix, r kernelRoute) {
-	t.set(p, slices.DeleteFunc(slices.Clone(t.routes[p]), r.equal))
+// tied returns the routes to a prefix that have a metric.
+func (m *mirror) tied(p netip.Prefix, metric uint32) []kernelRoute {
+	return slices.DeleteFunc(slices.Clone(m.routes[p]), func(r kernelRoute) bool { return r.metric != metric })
 }
 
-func (t *table) set(p netip.Prefix, routes []kernelRoute) {
-	for _, r := range t.routes[p] {
+func (m *mirror) set(p netip.Prefix, routes []kernelRoute) {
+	for _, r := range m.routes[p] {
 		for _, h := range r.hops {
-			if delete(t.byLink[h.link], p); len(t.byLink[h.link]) == 0 {
-				delete(t.byLink, h.link)
+			if delete(m.byLink[h.link], p); len(m.byLink[h.link]) == 0 {
+				delete(m.byLink, h.link)
 			}
 		}
 	}
 	for _, r := range routes {
 		for _, h := range r.hops {
-			if t.byLink[h.link] == nil {
-				lazymap.Put(&t.byLink, h.link, map[netip.Prefix]bool{})
+			if m.byLink[h.link] == nil {
+				lazymap.Put(&m.byLink, h.link, map[netip.Prefix]bool{})
 			}
-			t.byLink[h.link][p] = true
+			m.byLink[h.link][p] = true
 		}
 	}
-	if delete(t.routes, p); len(routes) > 0 {
-		lazymap.Put(&t.routes, p, routes)
+	if delete(m.routes, p); len(routes) > 0 {
+		lazymap.Put(&m.routes, p, routes)
 	}
-	lazymap.Put(&t.touched, p, true)
 }
 
-// empty forgets every route. What is added again before report is not reported.
-func (t *table) empty() {
-	for p := range t.routes {
-		lazymap.Put(&t.touched, p, true)
+// table picks each prefix's best route, and reports those that change.
+type table struct {
+	mirror
+	touched  map[netip.Prefix]bool
+	reported map[netip.Prefix][]NextHop
+}
+
+func (t *table) add(p netip.Prefix, r kernelRoute) bool {
+	lazymap.Put(&t.touched, p, true)
+	return t.mirror.add(p, r)
+}
+
+func (t *table) remove(p netip.Prefix, metric uint32) {
+	lazymap.Put(&t.touched, p, true)
+	t.set(p, slices.DeleteFunc(slices.Clone(t.routes[p]), func(r kernelRoute) bool { return r.metric == metric }))
+}
+
+func (t *table) replace(fresh mirror) {
+	for _, m := range []mirror{t.mirror, fresh} {
+		for p := range m.routes {
+			lazymap.Put(&t.touched, p, true)
+		}
 	}
-	t.routes, t.byLink = nil, nil
+	t.mirror = fresh
 }
 
 func (t *table) uses(link int) bool { return len(t.byLink[link]) > 0 }
@@ -136,7 +138,9 @@ func (t *table) report(classify func(kernelHop) (NextHop, hopKind), out *Update)
 
 func best(routes []kernelRoute, classify func(kernelHop) (NextHop, hopKind)) (hops []NextHop, ok bool) {
 	for _, r := range routes {
-		ok = len(r.hops) == 0
+		if r.discards || len(r.hops) == 0 {
+			return nil, true
+		}
 		for _, h := range r.hops {
 			hop, kind := classify(h)
 			ok = ok || kind != deadHop

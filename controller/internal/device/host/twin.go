@@ -4,7 +4,10 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"maps"
+	"net/netip"
 	"regexp"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -31,7 +34,6 @@ func isWire(l netlink.Link) bool {
 
 var twinSettings = map[netdev.IPv4Setting]uint32{
 	netdev.Forwarding:      1, // the PE is also a transit router
-	netdev.RPFilter:        2, // loose: paths across a core need not be symmetric
 	netdev.AcceptRedirects: 0,
 	netdev.SendRedirects:   0,
 	// Routers ignore a request whose sender is not on the subnet, as our loopback is not.
@@ -41,6 +43,16 @@ var twinSettings = map[netdev.IPv4Setting]uint32{
 	// A twin stays administratively up and only loses carrier, so that its routes
 	// are passed over while the port is down, and serve again when it returns.
 	netdev.IgnoreLinkDownRoutes: 1,
+}
+
+// rpFilter is the weakest reverse-path filter that a twin can have. Paths across a core need
+// not be symmetric, and on a /32 link the neighbour's hellos come before any route to it.
+// Linux goes by the larger of this and the setting of "all", where 1 is strict and 2 loose.
+func rpFilter() uint32 {
+	if all, _ := netdev.IPv4("all", netdev.RPFilter); all != 0 {
+		return 2
+	}
+	return 0
 }
 
 // setTwin makes or adopts a core port's twin, and adds it to now.
@@ -57,9 +69,9 @@ func (s *state) setTwin(p *port, now *Link) error {
 	}
 	if p.twin != twin.Attrs().Index {
 		s.forgetTwin(p)
-		if err := s.prepareTwin(p, twin, wire); err != nil {
-			return err
-		}
+	}
+	if err := s.prepareTwin(p, twin, wire); err != nil {
+		return err
 	}
 	if mac == (ether.MAC{}) {
 		mac = macOf(twin)
@@ -68,7 +80,7 @@ func (s *state) setTwin(p *port, now *Link) error {
 		mac = macOf(twin)
 	}
 	now.TwinIndex, now.TwinMAC = p.twin, mac
-	err = errors.Join(err, k.setMTU(twin, p.twinMTU()), k.setAdmin(twin, true), k.setAdmin(wire, now.Up),
+	err = errors.Join(err, k.setMTU(twin, s.config.twinMTU(p.Port)), k.setAdmin(twin, true), k.setAdmin(wire, now.Up),
 		s.setTwinAddresses(p, twin), s.setStaticNeighbors(p))
 	// Until IFF_RUNNING, which has a notice of its own, a request would be discarded.
 	if now.Up && twin.Attrs().RawFlags&unix.IFF_RUNNING != 0 {
@@ -88,10 +100,10 @@ func (s *state) twinPair(p *port, mac ether.MAC) (twin, wire netlink.Link, err e
 			mac = p.derivedMAC()
 		}
 		pair := netlink.NewVeth(netlink.NewLinkAttrs())
-		pair.Name, pair.HardwareAddr, pair.MTU, pair.Group = name, mac[:], p.twinMTU(), twinGroup
+		pair.Name, pair.HardwareAddr, pair.MTU, pair.Group = name, mac[:], s.config.twinMTU(p.Port), twinGroup
 		pair.PeerName, pair.PeerMTU = wireName(p.ID), unix.IP_MAXPACKET
-		if err := k.LinkAdd(pair); err != nil {
-			return nil, nil, explain("make the twin "+name, err)
+		if err := k.changed("make the twin "+name, k.LinkAdd(pair)); err != nil {
+			return nil, nil, err
 		}
 		if twin, err = k.LinkByName(name); err != nil {
 			return nil, nil, explain("read "+name, err)
@@ -104,21 +116,26 @@ func (s *state) twinPair(p *port, mac ether.MAC) (twin, wire netlink.Link, err e
 	return twin, wire, explain("read "+wireName(p.ID), err)
 }
 
-// prepareTwin does what is needed once for each twin. None of it disturbs one that is in use.
+// prepareTwin gives a twin its settings, and joins it to the switch. None of it disturbs one that is in use.
 func (s *state) prepareTwin(p *port, twin, wire netlink.Link) error {
-	a := twin.Attrs()
-	_ = netdev.SetIPv6(a.Name, false) // only to spare the link its chatter
+	k, a := s.kernel, twin.Attrs()
+	settings := maps.Clone(twinSettings)
+	settings[netdev.RPFilter] = rpFilter()
+	_ = k.setIPv6(twin, false) // only to spare the link its chatter
 	err := errors.Join(
-		s.kernel.ethtool.DisableTransmitOffloads(a.Name),
-		netdev.SetIPv4(a.Index, twinSettings),
-		s.kernel.LinkSetAlias(twin, "p4vpls: "+p.Name),
-		s.shutOut(wire),
+		k.setOffloads(twin, netdev.TransmitOffloads, false),
+		k.setIPv4(twin, settings),
+		k.setAlias(twin, "p4vpls: "+p.Name),
+		s.shutOut(p, wire, &found{}),
 		s.wires.attach(p.ID, wire.Attrs().Index),
 	)
-	if err != nil {
+	if err != nil || p.twin != 0 {
 		return explain("set up the twin "+a.Name, err)
 	}
-	p.twin, s.byTwin[a.Index] = a.Index, p
+	if settings[netdev.RPFilter] != 0 && slices.ContainsFunc(p.Addresses, netip.Prefix.IsSingleIP) {
+		s.opts.Logger.Warn("net.ipv4.conf.all.rp_filter drops the hellos of a neighbour that has no route yet; set it to 0", "interface", p.Name)
+	}
+	p.twin, p.wire, s.byTwin[a.Index] = a.Index, wire.Attrs().Index, p
 	s.markTwinsChanged()
 	return nil
 }
@@ -133,7 +150,8 @@ func (s *state) forgetTwin(p *port) {
 	}
 	s.wires.detach(p.ID)
 	delete(s.byTwin, p.twin)
-	p.twin = 0
+	delete(p.filtered, p.wire)
+	p.twin, p.wire = 0, 0
 	s.markTwinsChanged()
 }
 

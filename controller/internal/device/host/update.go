@@ -33,10 +33,13 @@ type Link struct {
 	Port    fib.PortID
 	Present bool
 	AdminUp bool
+	// InUse means that Linux has a use for the interface, so it is left alone. Fault names the use.
+	InUse bool
 	// Up means enabled, present and with carrier.
 	Up    bool
 	MAC   ether.MAC // of the Linux interface, if any
 	MTU   int       // with the Ethernet header; 0 when unknown
+	Speed uint32    // in Mb/s; 0 when unknown
 	Index int       // changes when the interface is made anew; 0 when there is none
 	// TwinMAC is a core port's address on the wire. It and TwinIndex are zero
 	// until the twin exists.
@@ -85,6 +88,10 @@ type Stats struct {
 	Resyncs uint64
 	// RoutesRefused counts routes ignored because MaxRoutes prefixes were held.
 	RoutesRefused uint64
+	// AuditRepairs counts the differences that Audits have found and put right.
+	Audits, AuditRepairs uint64
+	// FilterRepairs counts the tc filters that something removed, and we put back.
+	FilterRepairs uint64
 }
 
 func (u *Update) empty() bool {
