@@ -57,5 +57,6 @@ type SubinterfaceID struct {
 type Subinterface struct {
 	Enabled bool
 	fib.Attachment
-	Egress fib.TagOp
+	Egress    fib.TagOp
+	LinkLocal fib.LinkLocal
 }

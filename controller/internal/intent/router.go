@@ -68,9 +68,11 @@ type StaticLSP struct {
 
 // LDP is off while LSRID is the zero Addr.
 type LDP struct {
-	LSRID      netip.Addr
-	Interfaces []LDPInterface
-	Targets    []LDPTarget
+	LSRID netip.Addr
+	// TransportAddress is where sessions run. The zero Addr means the LSR id.
+	TransportAddress netip.Addr
+	Interfaces       []LDPInterface
+	Targets          []LDPTarget
 	// Targeted times the hellos that a PW implies.
 	Targeted    Hello
 	HelloAccept bool

@@ -186,14 +186,16 @@ func (k *check) checkRouter(c *cursor) (revisitAll bool) {
 	return k.tagged != wasTagged ||
 		old.LDP.LSRID.IsValid() && !r.LDP.LSRID.IsValid() ||
 		old.BGP != nil && r.BGP == nil ||
-		slices.ContainsFunc(k.gained, isPeer) || isPeer(r.LDP.LSRID) || r.BGP != nil && isPeer(r.BGP.RouterID)
+		slices.ContainsFunc(k.gained, isPeer) || isPeer(r.LDP.LSRID) || isPeer(r.LDP.TransportAddress) ||
+		r.BGP != nil && isPeer(r.BGP.RouterID)
 }
 
 // remote returns the required address of another router.
 func (k *check) remote(c *cursor, path string) netip.Addr {
 	addr := c.address(path)
 	r := k.router
-	if addr.IsValid() && (k.addresses.get(addr) != "" || addr == r.LDP.LSRID || r.BGP != nil && addr == r.BGP.RouterID) {
+	if addr.IsValid() && (k.addresses.get(addr) != "" || addr == r.LDP.LSRID || addr == r.LDP.TransportAddress ||
+		r.BGP != nil && addr == r.BGP.RouterID) {
 		c.fail(path, "%v is our own address", addr)
 	}
 	return addr
