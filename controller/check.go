@@ -22,7 +22,7 @@ func Review(file string) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	translator := intent.NewTranslator(schema, intent.Options{}, func(c intent.Change) {
+	translator := intent.NewTranslator(schema, intent.Options{ChoosePorts: true}, func(c intent.Change) {
 		for _, name := range slices.Sorted(maps.Keys(c.Services)) {
 			if s := c.Services[name]; s != nil {
 				warnings = append(warnings, c.MTUWarnings(s)...)

@@ -35,6 +35,8 @@ func (t *term) loop(ctx context.Context) error {
 			t.apply(c)
 		case r := <-t.clears:
 			r.done <- t.clearMACs(r.filter)
+		case answer := <-t.routeRequests:
+			answer <- t.transport.Routes()
 		case <-t.driver.Ready():
 			if err := t.onSwitch(t.driver.Drain()); err != nil {
 				return err

@@ -56,7 +56,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 	}
 	m.server, err = gnmi.New(gnmi.Options{
 		Schema:        schema,
-		Check:         m.checker(schema),
+		Check:         m.checker(schema, opts),
 		Addr:          opts.GNMI.Address,
 		StateDir:      opts.StateDir,
 		ConfigFile:    opts.ConfigFile,
@@ -97,8 +97,12 @@ func (m *management) wait() error { return m.group.Wait() }
 
 // checker hands each commit to telemetry and then to the backend, so that state
 // never arrives for something that telemetry has not heard of.
-func (m *management) checker(schema *gnmi.Schema) gnmi.Check {
-	translator := intent.NewTranslator(schema, m.backend.Limits(), func(change intent.Change) {
+func (m *management) checker(schema *gnmi.Schema, opts Options) gnmi.Check {
+	limits, ports := m.backend.Limits(), loadChosenPorts(opts.StateDir, opts.Logger)
+	limits.ChoosePorts, limits.Chosen = opts.Target == EmbeddedTarget, ports.IDs
+	translator := intent.NewTranslator(schema, limits, func(change intent.Change) {
+		setHostname(opts.Logger, m.config.Load())
+		ports.apply(change.Interfaces)
 		m.telemetry.Configure(change, m.config.Load())
 		m.reviewer.apply(change)
 		m.backend.Apply(change)

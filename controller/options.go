@@ -89,6 +89,6 @@ func (o Options) withDefaults() Options {
 	o.AuditInterval = cmp.Or(o.AuditInterval, DefaultAuditInterval)
 	o.GNMI.Address = cmp.Or(o.GNMI.Address, DefaultGNMIAddress)
 	o.Version = cmp.Or(o.Version, "unknown")
-	o.Logger = cmp.Or(o.Logger, slog.Default())
+	o.Logger = withHostname(cmp.Or(o.Logger, slog.Default()))
 	return o
 }

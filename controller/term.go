@@ -3,6 +3,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"iter"
 	"log/slog"
 	"net/netip"
 	"sync/atomic"
@@ -40,14 +41,15 @@ const (
 // owns all the state below the first group of fields.
 type term struct {
 	*pe
-	log         *slog.Logger
-	driver      *dataplane.Driver
-	host        *host.Host
-	placement   host.Placement
-	ldp         *ldp.Speaker
-	bgp         *bgp.Speaker
-	bfd         *bfd.Speaker
-	refusedFECs atomic.Uint64
+	log           *slog.Logger
+	driver        *dataplane.Driver
+	host          *host.Host
+	placement     host.Placement
+	ldp           *ldp.Speaker
+	bgp           *bgp.Speaker
+	bfd           *bfd.Speaker
+	refusedFECs   atomic.Uint64
+	routeRequests chan chan<- iter.Seq[status.Route]
 
 	phase     phase
 	journal   *ledger.Journal
@@ -86,7 +88,8 @@ func newTerm(p *pe) (*term, error) {
 	log := p.opts.Logger
 	t := &term{
 		pe: p, log: log, ldp: ldp.New(log), bgp: bgp.New(log), bfd: bfd.New(log),
-		links: map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
+		routeRequests: make(chan chan<- iter.Seq[status.Route]),
+		links:         map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
 	opts := p.target.driver

@@ -12,13 +12,19 @@ type Interface struct {
 	Name        string `json:"name"`
 	Description string `json:"description,omitempty"`
 	// Role is CUSTOMER, CORE or LOOPBACK.
-	Role          string         `json:"role"`
-	Port          *uint32        `json:"id,omitempty"`
-	Enabled       bool           `json:"enabled"`
-	Status        string         `json:"oper-status"`
-	Fault         string         `json:"fault,omitempty"`
-	MTU           uint16         `json:"mtu,omitempty"`
-	MAC           string         `json:"mac-address,omitempty"`
+	Role    string  `json:"role"`
+	Port    *uint32 `json:"id,omitempty"`
+	Enabled bool    `json:"enabled"`
+	Status  string  `json:"oper-status"`
+	Fault   string  `json:"fault,omitempty"`
+	MTU     uint16  `json:"mtu,omitempty"`
+	MAC     string  `json:"mac-address,omitempty"`
+	// Speed is a name such as SPEED_10GB.
+	Speed string `json:"port-speed,omitempty"`
+	// Counters are nil for a loopback, and while the switch cannot be read.
+	Counters *PortCounters `json:"counters,omitempty"`
+	// Rates are nil until a Meter fills them in.
+	Rates         *Rates         `json:"rates,omitempty"`
 	Twin          string         `json:"twin,omitempty"`
 	LastChange    Time           `json:"last-change,omitzero"`
 	Addresses     []netip.Prefix `json:"addresses,omitempty"`
@@ -30,10 +36,27 @@ func (i Interface) Up() bool { return i.Status == "UP" }
 
 // Subinterface is one of an interface.
 type Subinterface struct {
-	Index    uint32   `json:"index"`
-	Enabled  bool     `json:"enabled"`
-	Status   string   `json:"oper-status"`
-	Counters Counters `json:"counters,omitzero"`
+	Index    uint32    `json:"index"`
+	Enabled  bool      `json:"enabled"`
+	Status   string    `json:"oper-status"`
+	Counters *Counters `json:"counters,omitempty"`
+	Rates    *Rates    `json:"rates,omitempty"`
+}
+
+// PortCounters is the traffic of a port.
+type PortCounters struct {
+	Counters
+	InUnicast    uint64 `json:"in-unicast-pkts"`
+	InMulticast  uint64 `json:"in-multicast-pkts"`
+	InBroadcast  uint64 `json:"in-broadcast-pkts"`
+	InDiscards   uint64 `json:"in-discards"`
+	OutUnicast   uint64 `json:"out-unicast-pkts"`
+	OutMulticast uint64 `json:"out-multicast-pkts"`
+	OutBroadcast uint64 `json:"out-broadcast-pkts"`
+	OutDiscards  uint64 `json:"out-discards"`
+	// Errors are nil unless the port is a Linux interface.
+	InErrors  *uint64 `json:"in-errors,omitempty"`
+	OutErrors *uint64 `json:"out-errors,omitempty"`
 }
 
 // Interfaces returns the named interface, or all for the empty name.
@@ -45,7 +68,8 @@ func (c *Client) Interfaces(ctx context.Context, name string) ([]Interface, erro
 	type entry struct {
 		State    Interface
 		Ethernet stateOf[struct {
-			MAC string `json:"mac-address"`
+			MAC   string `json:"mac-address"`
+			Speed string `json:"port-speed"`
 		}]
 		Subinterfaces struct {
 			Subinterface []struct {
@@ -60,7 +84,7 @@ func (c *Client) Interfaces(ctx context.Context, name string) ([]Interface, erro
 	var interfaces []Interface
 	for _, e := range entries {
 		i := e.value.State
-		i.MAC = e.value.Ethernet.State.MAC
+		i.MAC, i.Speed = e.value.Ethernet.State.MAC, e.value.Ethernet.State.Speed
 		for _, sub := range e.value.Subinterfaces.Subinterface {
 			i.Subinterfaces = append(i.Subinterfaces, sub.State)
 			for _, a := range states(sub.IPv4.Addresses.Address) {

@@ -141,6 +141,9 @@ var leafCases = []struct {
 		v.Interfaces["ac0"].Port = 9
 		*v.Subinterfaces[SubinterfaceID{"ac0", 0}] = Subinterface{Attachment: fib.Attachment{Port: 9, Storm: fib.StormControl{Broadcast: 1, Multicast: 2, UnknownUnicast: 3}}}
 	}},
+	{"link-local protocols", "IF[ac0]/SUB[0] config/link-local=DROP", func(v baseValues) {
+		v.Subinterfaces[SubinterfaceID{"ac0", 0}].LinkLocal = fib.DropLinkLocal
+	}},
 
 	{"untagged", "$VLAN match/untagged/config/enabled=true", func(v baseValues) { v.sub(nil, nil).Match.Untagged = true }},
 	{"single", vlan10, func(v baseValues) { v.sub(ranges(10, 10), nil) }},

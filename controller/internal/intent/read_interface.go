@@ -168,7 +168,7 @@ func (k *check) readInterface(c *cursor) *Interface {
 			continue
 		}
 		sub.refuse(untagged, "vlan")
-		sub.refuse("is for customer ports", "storm-control")
+		sub.refuse("is for customer ports", "storm-control", linkLocal)
 		sub.restates(subinterfaceFacts)
 		sub.restates(routedFacts)
 		checkIPMTU(sub, in)

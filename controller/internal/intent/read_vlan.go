@@ -9,6 +9,8 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
+const linkLocal = "config/link-local"
+
 func (k *check) readSubinterface(c *cursor, id SubinterfaceID, port *Interface) *Subinterface {
 	if id.Index == 0 {
 		c.refuse("needs an address on the subinterface, which makes this a core port", "ipv4/neighbors", "ipv4/config/mtu")
@@ -32,6 +34,9 @@ func (k *check) readSubinterface(c *cursor, id SubinterfaceID, port *Interface) 
 			},
 		},
 		Egress: readEgressMapping(c.in("vlan/egress-mapping/config"), portTPID),
+	}
+	if c.text(linkLocal) == "DROP" {
+		sub.LinkLocal = fib.DropLinkLocal
 	}
 	fits := c.take(&k.used.acs, 1, fib.MaxACs, "customer subinterfaces")
 	if !sound {

@@ -51,6 +51,7 @@ var ruleCases = []struct{ lines, at, message string }{
 	{"IF[core0] config/tpid=TPID_0X88A8", "tpid", "no tags"},
 	{"IF[core0] SUB[0]/vlan/match/single-tagged/config/vlan-id=1", "vlan", "no tags"},
 	{"IF[core0] SUB[0]/storm-control/config/broadcast=1", "storm-control", "customer ports"},
+	{"IF[core0] SUB[0]/config/link-local=DROP", "link-local", "customer ports"},
 	{"IF[core0] SUB[1]/config/enabled=true", "[index=1]", "subinterface 0 alone"},
 	{vlan10 + "IF[ac0] SUB[1]/ADDR[203.0.113.1]/config/prefix-length=24", "ipv4/addresses", "subinterface 0"},
 

@@ -21,6 +21,8 @@ func (t *Telemetry) provideCounters() {
 			t.server.Provide(parent+"/"+path, read)
 		}
 	}
+	provide(t.readPortCounters, interfaceList, "state/counters")
+	provide(t.readRoutes, instanceList, "afts")
 	provide(t.readSubinterfaceCounters, interfaceList+"/"+subinterfaceList, "state/counters")
 	provide(t.readEndpointCounters, instanceList+"/"+pointList+"/"+endpointList, "state/counters")
 	provide(t.readFDBCounters, instanceList, "fdb/state/counters")
@@ -45,13 +47,16 @@ func (t *Telemetry) writeCircuits(ctx context.Context, entries map[fib.CircuitID
 		return err
 	}
 	for id, entry := range entries {
-		c, e := counters[id], entry().Child("state/counters")
-		e.Set("in-pkts", number(c.In.Packets))
-		e.Set("in-octets", number(c.In.Octets))
-		e.Set("out-pkts", number(c.Out.Packets))
-		e.Set("out-octets", number(c.Out.Octets))
+		writeTraffic(entry().Child("state/counters"), counters[id].In, counters[id].Out)
 	}
 	return nil
+}
+
+func writeTraffic(e *gnmi.Editor, in, out fib.Count) {
+	e.Set("in-pkts", number(in.Packets))
+	e.Set("in-octets", number(in.Octets))
+	e.Set("out-pkts", number(out.Packets))
+	e.Set("out-octets", number(out.Octets))
 }
 
 func (t *Telemetry) readSubinterfaceCounters(ctx context.Context, want gnmi.Path, root *gnmi.Editor) error {
@@ -76,7 +81,15 @@ func (t *Telemetry) readSubinterfaceCounters(ctx context.Context, want gnmi.Path
 		}
 	}
 	t.mu.RUnlock()
-	return t.writeCircuits(ctx, entries)
+	if err := t.writeCircuits(ctx, entries); err != nil || !admits(index, "0") {
+		return err
+	}
+	// A core port's one subinterface carries all that the port does.
+	counters, err := t.portCounters(ctx, func(i *intent.Interface) bool { return i.Role == intent.Core && admits(port, i.Name) })
+	for core, c := range counters {
+		writeTraffic(root.Entry(interfaceList, name(core)).Entry(subinterfaceList, number(0)).Child("state/counters"), total(c.In), total(c.Out))
+	}
+	return err
 }
 
 func admits(want gnmi.Value, key string) bool { return !want.IsSet() || want.String() == key }

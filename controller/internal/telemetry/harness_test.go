@@ -3,10 +3,12 @@ package telemetry
 import (
 	"context"
 	"errors"
+	"iter"
 	"log/slog"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -15,6 +17,7 @@ import (
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
@@ -73,12 +76,13 @@ var (
 
 // source answers with what a test put in it.
 type source struct {
-	mu       sync.Mutex
-	down     bool
-	circuits [][]fib.CircuitID // each read
-	ldp      []ldp.Neighbor
-	bgp      []bgp.NeighborState
-	bfd      []bfd.Status
+	mu         sync.Mutex
+	down       bool
+	circuits   [][]fib.CircuitID // each read
+	routeReads int
+	ldp        []ldp.Neighbor
+	bgp        []bgp.NeighborState
+	bfd        []bfd.Status
 }
 
 func (s *source) with(f func()) {
@@ -106,6 +110,32 @@ func (s *source) CircuitCounters(_ context.Context, ids []fib.CircuitID) (map[fi
 	return counters, s.failure()
 }
 
+func (s *source) PortCounters(_ context.Context, ports map[string]fib.PortID) (map[string]status.PortCounters, error) {
+	if err := s.failure(); err != nil {
+		return nil, err
+	}
+	counters := map[string]status.PortCounters{}
+	for name, id := range ports {
+		counters[name] = status.PortCounters{PortCounters: fib.PortCounters{
+			In:  fib.PortTraffic{Octets: 1000 * uint64(id), Unicast: 1, Multicast: 2, Broadcast: 3, Discards: 4},
+			Out: fib.PortTraffic{Octets: 2000 * uint64(id), Unicast: 5, Multicast: 6, Broadcast: 7, Discards: 8},
+		}, Errors: &status.PortErrors{In: 9, Out: 10}}
+	}
+	return counters, nil
+}
+
+func (s *source) Routes(context.Context) (iter.Seq[status.Route], error) {
+	s.with(func() { s.routeReads++ })
+	via := status.NextHop{Interface: "core0", Address: nextHop}
+	other := status.NextHop{Interface: "core0", Address: nextHop.Next(), Labelled: true}
+	return slices.Values([]status.Route{
+		{Prefix: netip.MustParsePrefix("0.0.0.0/0")},
+		{Prefix: netip.MustParsePrefix("198.51.100.0/24"), NextHops: []status.NextHop{{Interface: "core0"}}},
+		{Prefix: netip.MustParsePrefix("192.0.2.0/24"), NextHops: []status.NextHop{via}},
+		{Prefix: netip.PrefixFrom(peer, 32), NextHops: []status.NextHop{{Interface: "core0", Address: nextHop, Label: 17, Labelled: true}, other}},
+	}), nil
+}
+
 func (s *source) DropCounters(context.Context) (map[string]fib.Count, error) {
 	if err := s.failure(); err != nil {
 		return nil, err
@@ -116,6 +146,8 @@ func (s *source) DropCounters(context.Context) (map[string]fib.Count, error) {
 func (s *source) SwitchStats() dataplane.Stats {
 	return dataplane.Stats{MACCapacity: 65536, MACs: 2, Writes: 40, Dropped: map[string]uint64{"packet-out": 5}}
 }
+
+func (s *source) HostStats() host.Stats { return host.Stats{FilterRepairs: 2} }
 
 func (s *source) LDPNeighbors(context.Context) (n []ldp.Neighbor) {
 	s.with(func() { n = s.ldp })

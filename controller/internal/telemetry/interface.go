@@ -3,6 +3,7 @@ package telemetry
 import (
 	"cmp"
 	"iter"
+	"math"
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -15,6 +16,13 @@ import (
 const subinterfaceList = "subinterfaces/subinterface"
 
 var roleNames = map[intent.Role]string{intent.Customer: "CUSTOMER", intent.Core: "CORE", intent.Loopback: "LOOPBACK"}
+
+// speedNames are by megabits a second.
+var speedNames = map[uint32]string{
+	10: "SPEED_10MB", 100: "SPEED_100MB", 1000: "SPEED_1GB", 2500: "SPEED_2500MB", 5000: "SPEED_5GB",
+	10_000: "SPEED_10GB", 25_000: "SPEED_25GB", 40_000: "SPEED_40GB", 50_000: "SPEED_50GB",
+	100_000: "SPEED_100GB", 200_000: "SPEED_200GB", 400_000: "SPEED_400GB", 800_000: "SPEED_800GB",
+}
 
 func (t *Telemetry) writeInterfaces(root *gnmi.Editor, b, old *batch) {
 	s := &t.state
@@ -80,6 +88,9 @@ func (s *state) writeInterface(root *gnmi.Editor, port string) {
 	e.Set("state/admin-status", choose(wanted.Enabled, "UP", "DOWN"))
 	e.Set("state/oper-status", oper)
 	e.Set("state/last-change", timestamp(i.LastChange))
+	e.Set("state/id", when(wanted.PortChosen, number(wanted.Port)))
+	e.Set("state/mtu", nonZero(min(i.MTU, math.MaxUint16)))
+	e.Set("ethernet/state/port-speed", text(speedNames[i.Speed]))
 	e.Set("state/twin", text(i.Twin))
 	e.Set("state/fault", text(i.Fault))
 	e.Set("ethernet/state/mac-address", when(i.MAC != ether.MAC{}, name(i.MAC.String())))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
+	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
 func (r *rig) interfaceStates() map[string]string {
@@ -40,4 +41,26 @@ func TestPortChangesRole(t *testing.T) {
 	r.apply(testConfig)
 	r.show(status.Update{Subinterfaces: map[intent.SubinterfaceID]*status.Subinterface{core0: nil}})
 	equal(t, "as a core port again", r.interfaceStates()["core0"], "CORE UP UP")
+}
+
+func TestPortCounters(t *testing.T) {
+	r := newRig(t, testConfig)
+	r.showEverything()
+	read := func(name string) peclient.Interface {
+		interfaces, err := r.pe.Interfaces(r.ctx, name)
+		r.check(err)
+		return interfaces[0]
+	}
+	core, traffic := read("core0"), peclient.Counters{InPackets: 6, InOctets: 1000, OutPackets: 18, OutOctets: 2000}
+	equal(t, "the port's", core.Counters, &peclient.PortCounters{
+		Counters: traffic, InUnicast: 1, InMulticast: 2, InBroadcast: 3, InDiscards: 4,
+		OutUnicast: 5, OutMulticast: 6, OutBroadcast: 7, OutDiscards: 8, InErrors: new(uint64(9)), OutErrors: new(uint64(10)),
+	})
+	equal(t, "its subinterface's", core.Subinterfaces[0].Counters, &traffic)
+	equal(t, "MTU", core.MTU, 9014)
+	equal(t, "speed", core.Speed, "SPEED_10GB")
+	equal(t, "a loopback's", read("lo").Counters, nil)
+
+	r.source.with(func() { r.source.down = true })
+	equal(t, "without a switch", read("core0").Counters, nil)
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
-// metric is one family. Label values come from fixed sets, never from users or
-// peers, so the number of series does not grow with the configuration.
+// metric is one family. Label values come from fixed sets or name a port, so the
+// number of series does not grow with services or peers.
 type metric struct {
 	desc *prometheus.Desc
 	kind prometheus.ValueType
@@ -31,9 +31,10 @@ func counter(name, help string, labels ...string) metric {
 }
 
 var (
-	buildInfo = gauge("build_info", "Always 1.", "version")
-	readiness = gauge("ready", "1 while /readyz succeeds.")
-	refused   = counter("refused", "What a limit or a check turned away.", "subsystem", "reason")
+	buildInfo  = gauge("build_info", "Always 1.", "version")
+	systemInfo = gauge("system_info", "Always 1.", "hostname")
+	readiness  = gauge("ready", "1 while /readyz succeeds.")
+	refused    = counter("refused", "What a limit or a check turned away.", "subsystem", "reason")
 
 	interfaceCount = gauge("interfaces", "Interfaces, by state.", "state")
 	serviceCount   = gauge("services", "Services that are up, and down for each reason.", "state")
@@ -52,6 +53,7 @@ var (
 
 	switchRole     = gauge("switch_role", "1 for this controller's role on the switch.", "role")
 	switchEvents   = counter("switch_events", "What passed between the controller and the switch.", "event")
+	hostEvents     = counter("host_events", "Audits of Linux, and what was repaired in it.", "event")
 	droppedFrames  = counter("dropped_frames", "Frames that the pipeline dropped.", "reason")
 	gnmiSets       = counter("gnmi_sets", "Accepted gNMI Sets.")
 	gnmiSubscribed = gauge("gnmi_subscribers", "Open gNMI subscriptions.")
@@ -95,6 +97,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.add(readiness, one(c.Ready() == nil))
 	c.collectState(&s)
 	c.collectSwitch(&s)
+	c.collectPorts(&s)
+
+	linux := c.source.HostStats()
+	s.addEach(hostEvents, map[string]uint64{"audit": linux.Audits, "audit_repair": linux.AuditRepairs, "filter_repair": linux.FilterRepairs})
 
 	stats := c.server.Stats()
 	s.add(gnmiSets, stats.Sets)
@@ -122,6 +128,7 @@ func (c collector) collectState(s *scrape) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	state := &c.state
+	s.add(systemInfo, 1, hostname(state.config).String())
 	s.addEach(interfaceCount, census(state.interfaces, "up", func(i *status.Interface) string { return choose(i.Up, "up", "down").String() }))
 	s.addEach(serviceCount, census(state.services, "up", func(s *status.Service) string { return health(s.Reason) }))
 	s.addEach(tunnelCount, census(state.tunnels, "up", func(t *status.Tunnel) string { return health(t.Reason) }))

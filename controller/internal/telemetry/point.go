@@ -1,9 +1,11 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
+	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
@@ -144,7 +146,11 @@ func endpointLeaves(p *status.Point, e *status.Endpoint) leaves {
 	l.add("state/active", boolean(e.Reason == ""))
 	l.add("state/last-change", timestamp(e.LastChange))
 	// A configured endpoint has this from its configuration.
-	l.add("state/type", when(p.Discovered, name("REMOTE")))
+	l.add("state/type", when(p.Discovered || e.AC != nil, choose(e.AC != nil, "LOCAL", "REMOTE")))
+	// So it has these, unless it comes from the instance's list of interfaces.
+	ac := cmp.Or(e.AC, &intent.SubinterfaceID{})
+	l.add("local/state/interface", when(e.AC != nil, name(ac.Interface)))
+	l.add("local/state/subinterface", when(e.AC != nil, number(ac.Index)))
 	if e.PW != nil {
 		l.addPW(e.PW)
 		return l

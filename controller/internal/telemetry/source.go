@@ -2,12 +2,15 @@ package telemetry
 
 import (
 	"context"
+	"iter"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
@@ -18,8 +21,13 @@ type Source interface {
 	CircuitCounters(context.Context, []fib.CircuitID) (map[fib.CircuitID]fib.CircuitCounters, error)
 	// DropCounters reads the frames that the pipeline dropped, by reason.
 	DropCounters(context.Context) (map[string]fib.Count, error)
+	// PortCounters reads the traffic of the given ports, by name.
+	PortCounters(context.Context, map[string]fib.PortID) (map[string]status.PortCounters, error)
+	// Routes returns the routes that tunnels and LSPs follow, as they are now.
+	Routes(context.Context) (iter.Seq[status.Route], error)
 
 	SwitchStats() dataplane.Stats
+	HostStats() host.Stats
 	LDPNeighbors(context.Context) []ldp.Neighbor
 	BGPNeighbors() []bgp.NeighborState
 	BFDSessions() []bfd.Status

@@ -1,0 +1,40 @@
+package transport
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+
+	"github.com/p4vpls/p4vpls/controller/internal/status"
+	"github.com/p4vpls/p4vpls/internal/mpls"
+)
+
+// Routes returns a snapshot that any goroutine may range over. Most of the work
+// is left to that goroutine.
+func (t *Table) Routes() iter.Seq[status.Route] {
+	type way struct {
+		prefix netip.Prefix
+		hop    Hop
+	}
+	routes, ports, labels := maps.Clone(t.routes), maps.Clone(t.ports), map[way]mpls.Label{}
+	for prefix := range t.fecs {
+		for _, hop := range routes[prefix] {
+			if p := t.signalledPath(prefix.Addr(), hop); p.hop == hop && p.labelled() {
+				labels[way{prefix, hop}] = p.label
+			}
+		}
+	}
+	return func(yield func(status.Route) bool) {
+		for prefix, hops := range routes {
+			route := status.Route{Prefix: prefix}
+			for _, hop := range hops {
+				next := status.NextHop{Interface: ports[hop.Port].Name, Address: hop.Addr}
+				next.Label, next.Labelled = labels[way{prefix, hop}]
+				route.NextHops = append(route.NextHops, next)
+			}
+			if !yield(route) {
+				return
+			}
+		}
+	}
+}
