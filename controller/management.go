@@ -61,6 +61,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 		StateDir:      opts.StateDir,
 		ConfigFile:    opts.ConfigFile,
 		ReplaceStored: opts.ReplaceStored,
+		MergeStored:   opts.MergeStored,
 		Logger:        opts.Logger,
 		Security: gnmi.Security{
 			CertFile:     opts.GNMI.CertFile,

@@ -24,6 +24,8 @@ type Options struct {
 	ConfigFile string
 	// ReplaceStored lets ConfigFile replace a stored configuration that gNMI changed.
 	ReplaceStored bool
+	// MergeStored applies what was edited in ConfigFile on top of what gNMI changed.
+	MergeStored bool
 	// StateDir keeps the configuration and the labels across restarts.
 	StateDir string
 
@@ -41,8 +43,8 @@ type Options struct {
 	PipelineDir string
 	// MaxMACs is the size of the embedded switch's MAC table, up to 1,048,576. Zero is 65,536.
 	MaxMACs int
-	// AuditInterval is the time between comparisons of the switch with the
-	// wanted state. A negative value turns them off.
+	// AuditInterval is the time between comparisons of the switch, and of Linux, with
+	// the wanted state. A negative value turns them off.
 	AuditInterval time.Duration
 
 	// GNMI says where and to whom gNMI is served.
@@ -52,7 +54,7 @@ type Options struct {
 
 	// Version is reported in the PE's state and metrics.
 	Version string
-	// Logger defaults to slog.Default.
+	// Logger defaults to slog.Default. The PE waits for it, so it should not block.
 	Logger *slog.Logger
 }
 

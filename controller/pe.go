@@ -20,6 +20,9 @@ var _ backend = (*pe)(nil)
 func (p *pe) Limits() intent.Options {
 	t := p.term.Load()
 	limits := intent.Options{ForeignPorts: t.placement == host.Elsewhere, MaxMACs: t.driver.MACCapacity()}
+	if t.placement != host.Elsewhere {
+		limits.PortsInUse = host.PortsInUse
+	}
 	if t.driver.ReportsLinks() {
 		// The switch never sees our ids, which only name the twins.
 		limits.MaxPort, limits.ReservedPorts = math.MaxUint16, []fib.PortID{}

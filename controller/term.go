@@ -101,7 +101,7 @@ func newTerm(p *pe) (*term, error) {
 	if t.placement = p.target.placement; t.driver.ReportsLinks() && p.target.embedded == nil {
 		t.placement = host.Elsewhere
 	}
-	t.host, err = host.New(host.Options{Placement: t.placement, PacketOut: t.driver.PacketOut, Logger: log})
+	t.host, err = t.newHost()
 	return t, err
 }
 

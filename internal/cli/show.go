@@ -120,7 +120,7 @@ func (s *show) format(v view) ([]byte, error) {
 			encoder.SetIndent("", "  ")
 		}
 		err := encoder.Encode(v.data)
-		return out.Bytes(), err
+		return printableJSON(out.Bytes()), err
 	}
 	for i, t := range v.tables {
 		if i > 0 {

@@ -55,9 +55,9 @@ to-192.0.2.3  spoke  192.0.2.3  down   -    0        0         mtu-mismatch: our
 func TestShowPseudowires(t *testing.T) {
 	serveBlue(t)
 	expect(t, "show pseudowires", `
-SERVICE  PEER       ID   KIND   STATE  FOR  IN LABEL  OUT LABEL  CW   REASON
-blue     192.0.2.2  100  mesh   up     -    100000    16         yes  -
-blue     192.0.2.3  100  spoke  down   -    -         -          -    mtu-mismatch: ours is 1500, theirs 9000
+SERVICE  PEER       ID   KIND   STATE  FOR  IN LABEL  OUT LABEL  CW   USABLE MTU  REASON
+blue     192.0.2.2  100  mesh   up     -    100000    16         yes  -           -
+blue     192.0.2.3  100  spoke  down   -    -         -          -    -           mtu-mismatch: ours is 1500, theirs 9000
 `)
 	expect(t, "show pw --peer 192.0.2.2 --down", "No pseudowires are down.\n")
 	var pws []peclient.Pseudowire

@@ -60,9 +60,9 @@ func TestArbitration(t *testing.T) {
 		wantEqual(t, standby.write(group...), []codes.Code{codes.PermissionDenied})
 		must(standby.read(groupEntity(0)))
 
-		twin := connect(t, sw.client, 5)
-		<-twin.messages
-		wantCode(t, "a used election id", twin.err, codes.InvalidArgument)
+		rival := connect(t, sw.client, 5)
+		<-rival.messages
+		wantCode(t, "a used election id", rival.err, codes.InvalidArgument)
 
 		usurper := connect(t, sw.client, 20)
 		usurper.wantRole(codes.OK)
