@@ -96,8 +96,10 @@ func (t *term) loopbackAddresses() []netip.Addr {
 func (t *term) configureTransport() {
 	r := t.config.Router
 	local := t.loopbackAddresses()
-	if r.LDP.LSRID.IsValid() {
-		local = append(local, r.LDP.LSRID)
+	for _, a := range []netip.Addr{r.LDP.LSRID, r.LDP.TransportAddress} {
+		if a.IsValid() {
+			local = append(local, a)
+		}
 	}
 	if r.BGP != nil {
 		local = append(local, r.BGP.RouterID)
@@ -112,7 +114,8 @@ func (t *term) setCorePorts() {
 	ports := map[fib.PortID]transport.Port{}
 	for name, l := range t.links {
 		if i := t.config.Interfaces[name]; i != nil && i.Role == intent.Core && i.Port == l.Port && l.TwinIndex != 0 {
-			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
+			noMPLS := t.config.Router.NoMPLS[name]
+			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up && !noMPLS, MTU: l.MTU, NoMPLS: noMPLS}
 		}
 	}
 	t.transport.SetPorts(ports)

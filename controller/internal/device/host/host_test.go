@@ -2,7 +2,6 @@ package host
 
 import (
 	"net/netip"
-	"os"
 	"slices"
 	"testing"
 
@@ -21,8 +20,8 @@ func TestTwinsCarryControlTraffic(t *testing.T) {
 	r.check(r.pe.Transfer(r.ctx, r.far, remote.Addr(), 256<<10))
 	r.check(r.far.Transfer(r.ctx, r.pe, loopback, 256<<10))
 
-	if l := r.seen.Links["core0"]; l.TwinMAC != r.core0.A.MAC || l.MTU != 9014 || l.Fault != "" {
-		t.Errorf("core0 = %+v; want the port's MAC on its twin, and MTU 9014", l)
+	if l := r.seen.Links["core0"]; l.TwinMAC != r.core0.A.MAC || l.MTU != 9014 || l.Speed != 10000 || l.Fault != "" {
+		t.Errorf("core0 = %+v; want the port's MAC on its twin, MTU 9014, and a veth's speed", l)
 	}
 	want := []Address{
 		{Prefix: prefix("192.0.2.1/32"), Loopback: true},
@@ -71,16 +70,14 @@ func TestLostARPRequestIsRepeatedOnDemand(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
 	r.untilRoute(remote, NextHop{Gateway: gateway0, Port: 1})
-	set := func(name, value string) func() error {
-		return func() error { return os.WriteFile("/proc/sys/net/ipv4/"+name, []byte(value), 0) }
-	}
-	r.inPE(set("neigh/vpls1/retrans_time_ms", "3600000"))
-	r.check(r.far.Do(set("conf/core0/arp_ignore", "8")))
+	setARPIgnore := func(value uint32) { r.check(r.core0.B.SetIPv4(map[netdev.IPv4Setting]uint32{netdev.ARPIgnore: value})) }
+	r.sysctl("ipv4/neigh/vpls1/retrans_time_ms", "3600000")
+	setARPIgnore(8)
 	before := r.Stats().PacketsOut
 	r.Watch(gateway0, 1)
 	r.until("the first request", func() bool { return r.Stats().PacketsOut > before })
 
-	r.check(r.far.Do(set("conf/core0/arp_ignore", "0")))
+	setARPIgnore(0)
 	r.ResolveAgain()
 	r.until("the answer to a second", func() bool { return r.seen.Neighbors[Neighbor{gateway0, 1}] != nil })
 }

@@ -2,6 +2,7 @@ package host
 
 import (
 	"context"
+	"net"
 	"net/netip"
 	"os"
 	"strings"
@@ -135,6 +136,67 @@ func TestCarrierIsPolledWhereNoticesMayBeLate(t *testing.T) {
 	if !r.state.ports["nic"].lateNotices {
 		t.Error("the port is not polled")
 	}
+}
+
+func TestCarrierMustLastItsHoldTime(t *testing.T) {
+	r := newRig(t)
+	const hold = 200 * time.Millisecond
+	c := baseConfig()
+	c.Ports[0].HoldDown = time.Hour
+	c.Ports[2].HoldDown, c.Ports[2].HoldUp = hold, 2*hold
+	r.start(Embedded, c)
+	r.untilLink("core0", isUp)
+	r.untilLink("ac0", isUp)
+
+	r.check(r.core0.Cut())
+	began := time.Now()
+	r.check(r.ac.Cut())
+	r.untilLink("ac0", isDown)
+	if since := time.Since(began); since < hold || !r.seen.Links["core0"].Up {
+		t.Errorf("ac0 was down after %v, and core0 is %+v", since, r.seen.Links["core0"])
+	}
+	began = time.Now()
+	r.check(r.ac.Restore())
+	r.untilLink("ac0", isUp)
+	if since := time.Since(began); since < 2*hold {
+		t.Errorf("ac0 was up after %v", since)
+	}
+	r.check(r.core0.A.SetUp(false)) // an operator's word is not held
+	r.untilLink("core0", isDown)
+}
+
+func TestTwinHearsANeighbourThatHasNoRoute(t *testing.T) {
+	r := newRig(t)
+	r.sysctl("ipv4/conf/all/rp_filter", "0")
+	c := baseConfig()
+	c.Ports[0].Addresses, c.Routes, c.MaxTwinMTU = []netip.Prefix{prefix("198.51.100.1/32")}, nil, 2000
+	r.start(Embedded, c)
+	r.awaitTwins()
+	if mtu, port := r.attrs("vpls1").MTU, r.seen.Links["core0"].MTU; mtu != 2000 || port != 9014 {
+		t.Errorf("the twin's MTU is %d, and the port's %d", mtu, port)
+	}
+
+	allRouters := &net.UDPAddr{IP: net.IPv4(224, 0, 0, 2), Port: 646}
+	var ours, theirs *net.UDPConn
+	r.inPE(func() (err error) {
+		ours, err = net.ListenMulticastUDP("udp4", &net.Interface{Index: r.seen.Links["core0"].TwinIndex}, allRouters)
+		return err
+	})
+	defer ours.Close()
+	r.check(r.far.Do(func() (err error) {
+		theirs, err = net.DialUDP("udp4", &net.UDPAddr{IP: gateway0.AsSlice()}, allRouters)
+		return err
+	}))
+	defer theirs.Close()
+	r.until("a hello", func() bool {
+		_, _ = theirs.Write([]byte("hello"))
+		_ = ours.SetReadDeadline(time.Now().Add(20 * time.Millisecond))
+		n, _ := ours.Read(make([]byte, 8))
+		return n > 0
+	})
+
+	r.sysctl("ipv4/conf/all/rp_filter", "1")
+	r.until("loose in place of strict", func() bool { return r.setting("ipv4/conf/vpls1/rp_filter") == "2" })
 }
 
 func TestLinkMTU(t *testing.T) {

@@ -2,15 +2,19 @@ package host
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"net/netip"
 	"os"
+	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
@@ -37,6 +41,8 @@ type rig struct {
 	pe, far          *vnet.Node
 	core0, core1, ac *vnet.Link
 
+	auditInterval time.Duration
+
 	*Host
 	stop func()
 	seen Update
@@ -56,7 +62,7 @@ func baseConfig() Config {
 
 func newRig(t *testing.T) *rig {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
 	r := &rig{T: t, ctx: ctx, network: vnettest.Network(t)}
 	var err error
@@ -90,7 +96,7 @@ func (r *rig) start(placement Placement, c Config) {
 	var h *Host
 	r.check(r.pe.Do(func() (err error) {
 		h, err = New(Options{
-			Placement: placement, Logger: slog.New(slog.NewTextHandler(r.Output(), nil)),
+			Placement: placement, AuditInterval: r.auditInterval, Logger: slog.New(slog.NewTextHandler(r.Output(), nil)),
 			PacketOut: func(id fib.PortID, frame []byte) {
 				if end := ends[id]; end != nil {
 					_ = end.Send(vnet.ParseFrame(frame)) // the link may be cut
@@ -161,6 +167,46 @@ func isDown(l Link) bool { return !l.Up }
 func (r *rig) inPE(f func() error) {
 	r.Helper()
 	r.check(r.pe.Do(f))
+}
+
+// batch gives lines to ip or tc in the PE's node, and goes on after one that fails.
+func (r *rig) batch(program string, lines ...string) (string, error) {
+	if _, err := exec.LookPath(program); err != nil {
+		r.Skipf("needs iproute2: %v", err)
+	}
+	cmd := exec.Command(program, "-force", "-batch", "-")
+	cmd.Stdin = strings.NewReader(strings.Join(lines, "\n") + "\n")
+	var out []byte
+	err := r.pe.Do(func() (err error) { out, err = cmd.CombinedOutput(); return err })
+	if err != nil {
+		err = fmt.Errorf("%s %q: %w: %s", program, lines, err, out)
+	}
+	return string(out), err
+}
+
+func (r *rig) ip(lines ...string) string {
+	r.Helper()
+	out, err := r.batch("ip", lines...)
+	r.check(err)
+	return out
+}
+
+// sysctl writes to a file under /proc/sys/net.
+func (r *rig) sysctl(name, value string) {
+	r.Helper()
+	r.inPE(func() error { return os.WriteFile("/proc/sys/net/"+name, []byte(value), 0) })
+}
+
+func (r *rig) setting(name string) string {
+	var text []byte
+	r.inPE(func() (err error) { text, err = os.ReadFile("/proc/sys/net/" + name); return err })
+	return strings.TrimSpace(string(text))
+}
+
+// awaitTwins waits until both can send, and take nexthop objects.
+func (r *rig) awaitTwins() {
+	const ready = unix.IFF_RUNNING | unix.IFF_LOWER_UP
+	r.until("the twins", func() bool { return r.attrs("vpls1").RawFlags&r.attrs("vpls2").RawFlags&ready == ready })
 }
 
 // attrs returns nil when the PE's node has no such interface.

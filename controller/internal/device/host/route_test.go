@@ -79,7 +79,7 @@ func TestOverrunLosesNoRoute(t *testing.T) {
 	nth := func(i int) netip.Prefix {
 		return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}), 32)
 	}
-	const routes = 6000
+	const routes = 8000
 	// Run cannot publish while we hold this, so the notices pile up.
 	r.mu.Lock()
 	err := r.pe.Do(func() (err error) {
