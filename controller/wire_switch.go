@@ -75,8 +75,8 @@ func (t *term) takeOver(held *fib.Adoption) {
 	hold := plainRestartTime
 	// Once the switch is emptied, only these live on, in peers.
 	labels := fib.Adoption{Labels: held.Labels, LSPs: held.LSPs}
-	switch held.Owner {
-	case fib.Owner(l.Owner()):
+	switch held.Mark {
+	case fib.Mark(l.Mark()):
 		// A crash, a full disk or an old copy may have left the ledger behind the switch.
 		t.newEngine(l, *held)
 		graceful := t.graceful()
@@ -140,7 +140,7 @@ func (t *term) onResult(r fib.Result) {
 	}
 	if t.plugSeq != 0 && r.Seq >= t.plugSeq {
 		t.plugSeq = 0
-		if err := t.target.plug(t.ports); err != nil {
+		if err := t.target.plug(t.sparedPorts()); err != nil {
 			t.log.Error("a port is not connected to the switch", "error", err)
 		}
 		t.host.ResolveAgain()
@@ -174,7 +174,7 @@ func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
 		t.plugNext, t.plugSeq, needResult = false, d.Seq, true
 	}
 	if needResult {
-		d.Owner = fib.Owner(t.ledger.Owner())
+		d.Mark = fib.Mark(t.ledger.Mark())
 	}
 	if needResult || len(d.CorePorts)+len(d.NextHops)+len(d.LSPs)+len(d.Attachments)+len(d.VSIs)+len(d.MACs) > 0 {
 		t.driver.Apply(d)

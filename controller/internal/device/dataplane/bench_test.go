@@ -34,8 +34,11 @@ func BenchmarkMACs(b *testing.B) {
 		set, remove := hosts(1, n, false), hosts(1, n, true)
 		var inserts, deletes []*p4v1.Update
 		for _, m := range set {
-			for t, a := range map[entry.Table]entry.Action{entry.SourceMAC: entry.SourceLearned, entry.DestinationMAC: entry.DestinationKnown} {
-				u := r.schema.Update(t.MACKey(m.MACKey), entry.Absent, a.With(1, 0))
+			for t, v := range map[entry.Table]entry.Value{
+				entry.SourceMAC:      entry.SourceLearnedArgs{BridgePort: 1}.Value(),
+				entry.DestinationMAC: entry.DestinationKnownArgs{BridgePort: 1}.Value(),
+			} {
+				u := r.schema.Update(t.MACKey(m.MACKey), entry.Absent, v)
 				if t == entry.SourceMAC && r.profile.idleTimeout {
 					u.Entity.GetTableEntry().IdleTimeoutNs = int64(m.IdleTimeout)
 				}

@@ -16,7 +16,7 @@ func TestStratumPortsGoByName(t *testing.T) {
 	r.SetPorts(map[string]fib.PortID{"eth3": 1, "absent": 2, "eth9": 8, "eth8": 9})
 	links := map[string]bool{"eth3": true, "absent": false, "eth8": false, "eth9": false}
 	r.await("link state", func() bool { return maps.Equal(r.seen.Links, links) })
-	r.write(fib.Delta{Owner: 7})
+	r.write(fib.Delta{Mark: 7})
 
 	if got := topLabel(r.expect(3, broadcast(1), 8, 9)[0]); got != 1002 {
 		t.Errorf("label %d on the switch's port 8, want that of configured port 9", got)

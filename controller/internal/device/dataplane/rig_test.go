@@ -121,8 +121,8 @@ func noteEach[K ~uint16 | ~uint32, V any](r *rig, kind layout.Kind, changes map[
 
 func (r *rig) apply(d fib.Delta) {
 	t := layout.Target{NoPort: 511}
-	if d.Owner != 0 {
-		r.wanted[layout.Owner{Kind: layout.Stamp}] = t.Stamp(d.Owner)
+	if d.Mark != 0 {
+		r.wanted[layout.Owner{Kind: layout.Mark}] = t.Mark(d.Mark)
 	}
 	noteEach(r, layout.CorePort, d.CorePorts, t.CorePort)
 	noteEach(r, layout.NextHop, d.NextHops, t.NextHop)
@@ -160,19 +160,21 @@ func (r *rig) differences() (lines []string) {
 		}
 	}
 	for key, m := range r.macs {
-		source := entry.SourceLearned
+		source := entry.SourceLearnedArgs{BridgePort: m.Port, Epoch: m.Epoch}.Value()
 		if m.Static {
-			source = entry.SourceStatic
+			source = entry.SourceStaticArgs{BridgePort: m.Port}.Value()
 		}
-		want[entry.SourceMAC.MACKey(key)] = source.With(uint64(m.Port), uint64(m.Epoch))
-		want[entry.DestinationMAC.MACKey(key)] = entry.DestinationKnown.With(uint64(m.Port), uint64(m.Epoch))
+		want[entry.SourceMAC.MACKey(key)] = source
+		want[entry.DestinationMAC.MACKey(key)] = entry.DestinationKnownArgs{BridgePort: m.Port, Epoch: m.Epoch}.Value()
 	}
 	for t := range entry.NumTables {
 		queries := []*p4v1.Entity{r.schema.Query(t)}
 		if t == entry.StormMeter { // The tests police only the first few ACs.
 			queries = nil
-			for cell := range uint64(16 * entry.StormClasses) {
-				queries = append(queries, r.schema.KeyQuery(t.Key(cell)))
+			for ac := range fib.CircuitID(16) {
+				for class := range entry.NumStormClasses {
+					queries = append(queries, r.schema.KeyQuery(entry.StormMeterKey{AC: ac, Class: class}.Key()))
+				}
 			}
 		}
 		err := r.outsider().Read(context.Background(), func(e *p4v1.Entity) {
@@ -262,7 +264,7 @@ func pwPort(id fib.BridgePortID, circuit fib.CircuitID, hop fib.NextHopID, label
 // service is VSI 1, with ACs on ports 1 and 2, and mesh PWs through ports 8 and 9.
 func service() fib.Delta {
 	return fib.Delta{
-		Owner:       7,
+		Mark:        7,
 		CorePorts:   map[fib.PortID]*fib.CorePort{8: {MAC: routerMAC}, 9: {MAC: routerMAC}},
 		NextHops:    map[fib.NextHopID]*fib.NextHop{1: nextHop(8), 2: nextHop(9)},
 		LSPs:        map[mpls.Label]*fib.LSP{mpls.ExplicitNull: {}, 150_000: {NextHop: 2, Out: 77}},

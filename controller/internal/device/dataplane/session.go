@@ -39,7 +39,7 @@ func (d *Driver) Run(ctx context.Context) {
 			return
 		}
 		err = rpcerr.Server{Kind: "switch", Address: d.opts.Target, TLS: d.opts.TLS != nil}.Explain(err)
-		if errors.Is(err, ErrDeposed) || errors.Is(err, tables.ErrRestamped) {
+		if errors.Is(err, ErrDeposed) || errors.Is(err, tables.ErrForeignMark) {
 			d.log.Warn("deposed as the switch's primary controller")
 			d.postState(State{Standby, ErrDeposed}, nil)
 			<-ctx.Done()

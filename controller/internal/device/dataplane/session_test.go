@@ -47,7 +47,7 @@ func TestRestartAdopts(t *testing.T) {
 		d := service()
 		ports := d.VSIs[1].Ports
 		want := &fib.Adoption{
-			Owner: 7,
+			Mark: 7,
 			Ports: []fib.BridgePort{
 				{ID: 1, Circuit: 1}, {ID: 2, Circuit: 2},
 				{ID: 3, Circuit: fib.MaxACs, PW: ports[2].PW}, {ID: 4, Circuit: fib.MaxACs + 1, PW: ports[3].PW},
@@ -61,7 +61,7 @@ func TestRestartAdopts(t *testing.T) {
 		if diff := cmp.Diff(want, r.seen.Adoption); diff != "" {
 			t.Errorf("adoption (-want +got): %s", diff)
 		}
-		r.write(fib.Delta{Owner: 7})
+		r.write(fib.Delta{Mark: 7})
 		r.expect(1, vnet.NewFrame(host(2), host(1)), 8)
 
 		delete(d.LSPs, 150_000)
@@ -141,7 +141,7 @@ func TestSweepBeforeApplyEmptiesFirst(t *testing.T) {
 	}))
 	r.Sweep()
 	d := service()
-	d.Owner = 8
+	d.Mark = 8
 	r.write(d)
 	r.converge()
 	if !inserted.Load() {
@@ -161,7 +161,7 @@ func TestStandby(t *testing.T) {
 
 		primary.stop()
 		standby.awaitRole(Primary)
-		if a := standby.seen.Adoption; a.Owner != 7 || len(a.Ports) != 4 {
+		if a := standby.seen.Adoption; a.Mark != 7 || len(a.Ports) != 4 {
 			t.Errorf("adopted %+v", a)
 		}
 		standby.write(service())
@@ -291,19 +291,19 @@ func TestAuditRepairs(t *testing.T) {
 		}
 
 		const some = entry.Unknown
-		alien := r.schema.Update(entry.AC.Key(3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0), entry.Absent, entry.ACKeep.With(1))
+		alien := r.schema.Update(entry.ACKey{Port: 3}.Key(), entry.Absent, entry.ACKeepArgs{Circuit: 1}.Value())
 		alien.Entity.GetTableEntry().Priority = 1000
 		edits := []*p4v1.Update{
 			alien,
-			r.schema.Update(entry.Circuit.Key(1), some, entry.Absent),
-			r.schema.Update(entry.PW.Key(101), some, entry.PWTagged.With(9)),
-			r.schema.Update(entry.LSP.Key(999), entry.Absent, entry.LSPPop.With(1)),
-			r.schema.Update(entry.FloodGroup.Key(2), some, entry.Group([]entry.Replica{{BridgePort: 9, Port: 3}})),
-			r.schema.Update(entry.PuntMeter.Key(8), some, entry.Absent),
-			r.schema.Update(entry.StormMeter.Key(4), some, entry.Meter(100, 10)),
-			r.schema.Update(entry.LearnDigest.Key(), some, entry.Absent),
+			r.schema.Update(entry.CircuitKey{Circuit: 1}.Key(), some, entry.Absent),
+			r.schema.Update(entry.PWKey{Label: 101}.Key(), some, entry.PWTaggedArgs{Circuit: 9}.Value()),
+			r.schema.Update(entry.LSPKey{Label: 999}.Key(), entry.Absent, entry.LSPPopArgs{NextHop: 1}.Value()),
+			r.schema.Update(entry.FloodGroupKey{Group: 2}.Key(), some, entry.Group([]entry.Replica{{BridgePort: 9, Port: 3}})),
+			r.schema.Update(entry.PuntMeterKey{Port: 8}.Key(), some, entry.Absent),
+			r.schema.Update(entry.StormMeterKey{AC: 1, Class: entry.StormMulticast}.Key(), some, entry.Meter(100, 10)),
+			r.schema.Update(entry.SendDigests().Key, some, entry.Absent),
 			r.schema.Update(entry.DestinationMAC.MACKey(d.MACs[0].MACKey), some, entry.Absent),
-			r.schema.Update(entry.SourceMAC.MACKey(learned(1, 9, 1).MACKey), entry.Absent, entry.SourceStatic.With(1)),
+			r.schema.Update(entry.SourceMAC.MACKey(learned(1, 9, 1).MACKey), entry.Absent, entry.SourceStaticArgs{BridgePort: 1}.Value()),
 		}
 		for i, refusal := range must(r.outsider().Write(t.Context(), edits)) {
 			if refusal != nil {
@@ -320,9 +320,9 @@ func TestWriteOverSomeoneElsesEdit(t *testing.T) {
 		r := start(t, sw)
 		r.write(service())
 		must(r.outsider().Write(t.Context(), []*p4v1.Update{
-			r.schema.Update(entry.LSP.Key(0), entry.Unknown, entry.Absent),
-			r.schema.Update(entry.LSP.Key(150_000), entry.Unknown, entry.Absent),
-			r.schema.Update(entry.LSP.Key(99), entry.Absent, entry.LSPPop.With(1)),
+			r.schema.Update(entry.LSPKey{Label: 0}.Key(), entry.Unknown, entry.Absent),
+			r.schema.Update(entry.LSPKey{Label: 150_000}.Key(), entry.Unknown, entry.Absent),
+			r.schema.Update(entry.LSPKey{Label: 99}.Key(), entry.Absent, entry.LSPPopArgs{NextHop: 1}.Value()),
 		}))
 		r.write(fib.Delta{LSPs: map[mpls.Label]*fib.LSP{0: nil, 150_000: {}, 99: {}}})
 		if lines := r.differences(); len(lines) > 0 {

@@ -16,8 +16,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 )
 
-// ErrRestamped says that another controller programmed the switch between two connections.
-var ErrRestamped = errors.New("another controller has programmed the switch")
+// ErrForeignMark says that another controller programmed the switch between two connections.
+var ErrForeignMark = errors.New("another controller has programmed the switch")
 
 // Holds reports whether a Store looks after a table.
 func Holds(t entry.Table) bool { return t != entry.SourceMAC && t != entry.DestinationMAC }
@@ -47,8 +47,8 @@ func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Ado
 			return nil, err
 		}
 		for k := range found.entries {
-			if s.loaded && s.opts.Target.IsStamp(k) && s.cells[t][k] == nil {
-				return nil, ErrRestamped
+			if s.loaded && s.opts.Target.IsMark(k) && s.cells[t][k] == nil {
+				return nil, ErrForeignMark
 			}
 		}
 		s.observe(t, found.entries)
@@ -120,8 +120,8 @@ func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, 
 func (s *Store) stormMetersInUse() []entry.Key {
 	keys := slices.Collect(maps.Keys(s.cells[entry.StormMeter]))
 	for id := range s.wanted.attachments {
-		for class := range uint64(entry.StormClasses) {
-			if k := entry.StormMeter.Key(uint64(id)*entry.StormClasses + class); s.cells[k.Table][k] == nil {
+		for class := range entry.NumStormClasses {
+			if k := (entry.StormMeterKey{AC: id, Class: class}).Key(); s.cells[k.Table][k] == nil {
 				keys = append(keys, k)
 			}
 		}

@@ -198,7 +198,7 @@ func (s *Store) report(owed bool) {
 		owner := s.cells[k.Table][k].owner
 		result.Lingering = result.Lingering || s.cells[k.Table][k].have != entry.Absent
 		if owner.Kind == layout.Attachment {
-			if c := s.cells[entry.Circuit][entry.Circuit.Key(uint64(owner.ID))]; c != nil {
+			if c := s.cells[entry.Circuit][entry.CircuitKey{Circuit: fib.CircuitID(owner.ID)}.Key()]; c != nil {
 				owner = c.owner
 			}
 		}
