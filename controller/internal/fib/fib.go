@@ -46,7 +46,6 @@ type Delta struct {
 	Whole bool
 	// Mark is written when it is not 0.
 	Mark        Mark
-	Owner       Mark // its former name
 	CorePorts   map[PortID]*CorePort
 	NextHops    map[NextHopID]*NextHop
 	LSPs        map[mpls.Label]*LSP

@@ -19,13 +19,9 @@ type Result struct {
 // process knows whether the ids in the switch are those of its own ledger.
 type Mark uint32
 
-// Owner is the former name of Mark.
-type Owner = Mark
-
 // Adoption is what a switch held when this process became its primary.
 type Adoption struct {
-	Mark  Mark // 0 when there is none
-	Owner Mark // its former name
+	Mark Mark // 0 when there is none
 	// Ports are the bridge ports that were forwarding. ID, Epoch, Circuit and PW are set.
 	Ports []BridgePort
 	// Labels are the incoming PW labels.

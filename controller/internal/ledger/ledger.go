@@ -56,9 +56,6 @@ func (l *Ledger) drawMark() {
 // another meaning: the number changes in each Commit that reuses one.
 func (l *Ledger) Mark() uint32 { return l.mark }
 
-// Owner is the former name of Mark.
-func (l *Ledger) Owner() uint32 { return l.mark }
-
 // Commit returns what changed since the last call, for the journal. Ids that were
 // released meanwhile stay out of use until Settle reports seq.
 func (l *Ledger) Commit(seq uint64) []Record {

@@ -55,7 +55,6 @@ func (t Target) Adoption(entries []entry.Entry) (a fib.Adoption) {
 		}
 		a.Ports = append(a.Ports, p)
 	}
-	a.Owner = a.Mark
 	slices.Sort(a.LSPs)
 	slices.Sort(a.NextHops)
 	slices.SortFunc(a.Labels, func(x, y fib.PWLabel) int { return cmp.Compare(x.Label, y.Label) })

@@ -19,10 +19,6 @@ type Options struct {
 	Target layout.Target
 	// MeterRounding is the fraction by which the switch may change a meter.
 	MeterRounding float64
-	// BlindMeters says that the switch's meters cannot be read back.
-	BlindMeters bool
-	// BlindDigest says that the digest reads back as configured, whether it is or not.
-	BlindDigest bool
 	// Report receives each result, and must not block.
 	Report func(fib.Result)
 	// MACsSwept is closed once the MACs that a Sweep removes have left the switch.
@@ -105,7 +101,6 @@ func (s *Store) Apply(d fib.Delta) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := &s.pending
-	d.Mark |= d.Owner
 	p.seq, s.applied = d.Seq, true
 	n := len(d.CorePorts) + len(d.NextHops) + len(d.LSPs) + len(d.Attachments) + len(d.VSIs) + len(d.FreshCircuits)
 	if n == 0 && d.Mark == 0 && !d.Whole {
