@@ -127,8 +127,8 @@ func TestAgainstExaBGP(t *testing.T) {
 		{Address: ours.Next(), AS: 65000, Enabled: true, Passive: true},
 	}})
 	c := settings(1, 3)
-	c.RD = must(bgp.ParseRD("192.0.2.1:100"))
-	c.Import = []bgp.RouteTarget{must(bgp.ParseRouteTarget("65000:100"))}
+	c.RD = bgp.RD{0, 1, 192, 0, 2, 1, 0, 100}
+	c.Import = []bgp.RouteTarget{{0, 2, 0xfd, 0xe8, 0, 0, 0, 100}}
 	c.Export = c.Import
 	table := New(newPool(1000))
 	table.SetService(c)

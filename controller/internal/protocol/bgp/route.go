@@ -3,11 +3,8 @@ package bgp
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 	"net/netip"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -96,25 +93,6 @@ const (
 
 const subtypeRouteTarget = 2
 
-// ParseRD reads "AS:number" or "IPv4:number".
-func ParseRD(s string) (RD, error) {
-	form, v, ok := parseAdministered(s)
-	if !ok {
-		return RD{}, fmt.Errorf("route distinguisher %q: %s", s, wantAdministered)
-	}
-	return RD{0, form, v[0], v[1], v[2], v[3], v[4], v[5]}, nil
-}
-
-// ParseRouteTarget reads "AS:number" or "IPv4:number", with or without
-// OpenConfig's prefix "route-target:".
-func ParseRouteTarget(s string) (RouteTarget, error) {
-	form, v, ok := parseAdministered(strings.TrimPrefix(s, "route-target:"))
-	if !ok {
-		return RouteTarget{}, fmt.Errorf("route target %q: %s", s, wantAdministered)
-	}
-	return RouteTarget{form, subtypeRouteTarget, v[0], v[1], v[2], v[3], v[4], v[5]}, nil
-}
-
 func (rd RD) String() string {
 	if rd[0] != 0 || rd[1] > formAS4 {
 		return fmt.Sprintf("%#x", rd[:])
@@ -123,31 +101,6 @@ func (rd RD) String() string {
 }
 
 func (rt RouteTarget) String() string { return formatAdministered(rt[0], rt[2:]) }
-
-const wantAdministered = "want AS:number or IPv4:number, where the number is at most 65535 unless the AS is"
-
-func parseAdministered(s string) (form byte, v [6]byte, ok bool) {
-	admin, number, _ := strings.Cut(s, ":")
-	n, err := strconv.ParseUint(number, 10, 32)
-	if err != nil {
-		return 0, v, false
-	}
-	binary.BigEndian.PutUint32(v[2:], uint32(n))
-	if addr, err := netip.ParseAddr(admin); err == nil {
-		copy(v[:4], addr.AsSlice())
-		return formIPv4, v, n <= math.MaxUint16
-	}
-	as, err := strconv.ParseUint(admin, 10, 32)
-	if err != nil {
-		return 0, v, false
-	}
-	if as <= math.MaxUint16 {
-		binary.BigEndian.PutUint16(v[:], uint16(as))
-		return formAS2, v, true
-	}
-	binary.BigEndian.PutUint32(v[:], uint32(as))
-	return formAS4, v, n <= math.MaxUint16
-}
 
 func formatAdministered(form byte, v []byte) string {
 	switch form {
