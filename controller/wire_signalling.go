@@ -101,6 +101,7 @@ func (t *term) signal(out vpls.Output, paths transport.Changes) {
 	for _, w := range out.WithdrawMACs {
 		t.ldp.WithdrawMACs(w.Key, w.MACWithdraw)
 	}
+	t.bgp.Import(out.Imports)
 	if len(out.WithdrawRoutes)+len(out.AdvertiseRoutes) > 0 {
 		t.bgp.Withdraw(out.WithdrawRoutes...)
 		t.bgp.Advertise(out.AdvertiseRoutes...)

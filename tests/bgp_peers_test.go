@@ -217,9 +217,14 @@ func TestBadRoutesHarmNoLDPService(t *testing.T) {
 		})
 		awaitValue(l, "refused routes", 3, func() uint64 { return neighbor().RoutesRefused })
 
-		// One that cannot be read costs its session.
+		// Nor does a route of another kind cost anything.
 		send(vplsUpdate(far.Loopback, append([]byte{0, 12, 0, 0, 0, 1, 0, 0, 0, 1}, far.Loopback.AsSlice()...)...))
-		awaitValue(l, "the last error names the cause", true, func() bool { return strings.Contains(neighbor().LastError, "RFC 6074") })
+		send(vplsUpdate(far.Loopback, 0, 3, 1, 2, 3))
+		awaitValue(l, "routes held", 6, func() uint32 { return neighbor().Routes })
+
+		// One whose end cannot be found costs its session.
+		send(vplsUpdate(far.Loopback, 0, 17, 0))
+		awaitValue(l, "the last error names the cause", true, func() bool { return strings.Contains(neighbor().LastError, "an NLRI runs past") })
 		awaitValue(l, "the PE's points", 2, func() int { return len(pe1.Service(blue).Points) })
 
 		if now := pe1.PW(blue, pe2); !now.Up() || now.LastChange != before.LastChange || pe1.Locate(blue, h2.MAC) == "" {

@@ -143,6 +143,7 @@ func TestAgainstExaBGP(t *testing.T) {
 		t.Helper()
 		for deadline := time.After(time.Minute); ; {
 			changes := table.Changes()
+			speaker.Import(changes.Imports)
 			speaker.Withdraw(changes.Withdraw...)
 			speaker.Advertise(changes.Advertise...)
 			for _, u := range changes.Services {

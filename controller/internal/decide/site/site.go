@@ -6,6 +6,7 @@
 //	table.Apply(<-speaker.Events())
 //	c := table.Changes()
 //	// Program c.Services, then:
+//	speaker.Import(c.Imports)
 //	speaker.Withdraw(c.Withdraw...)
 //	speaker.Advertise(c.Advertise...)
 package site
@@ -49,6 +50,8 @@ type Service struct {
 
 // Changes is what the owner of a Table must do.
 type Changes struct {
+	// Imports has the route targets that we now import, and as false those that we no longer do.
+	Imports   map[bgp.RouteTarget]bool
 	Withdraw  []bgp.NLRI // to be done before Advertise
 	Advertise []bgp.Route
 	Services  []Update // ordered by name; a removed service is not listed

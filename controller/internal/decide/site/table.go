@@ -9,9 +9,8 @@ import (
 
 // Table holds the services and the remote routes. One goroutine owns it.
 type Table struct {
-	labels   Labels
-	services map[string]*service
-	// Routes that no service imports are kept for a service that comes later.
+	labels    Labels
+	services  map[string]*service
 	paths     map[bgp.PathID]*path
 	carriers  index[*path]
 	importers index[*service]
@@ -20,8 +19,9 @@ type Table struct {
 
 	restored map[string][]blockKey // by service, until End-of-RIB
 	dirty    set[*service]
-	starved  set[*service] // they lack a block
-	withdraw []bgp.NLRI    // routes of removed services
+	starved  set[*service]            // they lack a block
+	withdraw []bgp.NLRI               // routes of removed services
+	imports  map[bgp.RouteTarget]bool // for the next Changes
 }
 
 type path struct {
@@ -73,6 +73,12 @@ func (t *Table) SetService(c Service) {
 func (t *Table) setImport(s *service, targets []bgp.RouteTarget) {
 	t.importers.remove(s.Import, s)
 	t.importers.add(targets, s)
+	if t.imports == nil {
+		t.imports = map[bgp.RouteTarget]bool{}
+	}
+	for _, rt := range slices.Concat(s.Import, targets) {
+		t.imports[rt] = len(t.importers[rt]) > 0
+	}
 	clear(s.paths)
 	for _, rt := range targets {
 		maps.Copy(s.paths, t.carriers[rt])
@@ -190,8 +196,8 @@ func (t *Table) release(k blockKey) {
 // Changes decides anew for each service that the calls since the last Changes
 // have touched, and returns what differs.
 func (t *Table) Changes() Changes {
-	c := Changes{Withdraw: t.withdraw}
-	t.withdraw = nil
+	c := Changes{Imports: t.imports, Withdraw: t.withdraw}
+	t.imports, t.withdraw = nil, nil
 	// All releases come first, as they can make more services dirty.
 	for _, s := range t.dirtyServices() {
 		for _, k := range s.unneededBlocks(t.restored[s.Name]) {

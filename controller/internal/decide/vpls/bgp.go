@@ -108,6 +108,9 @@ func (e *Engine) collectSites() {
 		}
 	}
 	changes := e.sites.Changes()
+	for rt, imported := range changes.Imports {
+		put(&e.out.Imports, rt, imported)
+	}
 	// Withdrawals are carried out first, so they must also cancel what is queued.
 	if len(changes.Withdraw) > 0 {
 		e.out.AdvertiseRoutes = slices.DeleteFunc(e.out.AdvertiseRoutes, func(r bgp.Route) bool {

@@ -36,6 +36,8 @@ type Output struct {
 	SetPWs       map[ldp.PWKey]ldp.LocalPW
 	WithdrawMACs []ldp.MACsWithdrawn
 
+	// Imports has the route targets that we now import, and as false those that we no longer do.
+	Imports         map[bgp.RouteTarget]bool
 	WithdrawRoutes  []bgp.NLRI
 	AdvertiseRoutes []bgp.Route
 

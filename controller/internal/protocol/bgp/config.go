@@ -3,6 +3,7 @@ package bgp
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,14 +13,17 @@ import (
 const (
 	DefaultPort         = 179
 	DefaultHoldTime     = 90 * time.Second
-	DefaultConnectRetry = minConnectRetry
+	DefaultConnectRetry = 30 * time.Second
 	DefaultRestartTime  = 120 * time.Second
 	DefaultStaleTime    = 300 * time.Second
 	DefaultMaxRoutes    = 1 << 16
 )
 
-// minConnectRetry is GoBGP's shortest.
-const minConnectRetry = 2 * time.Second
+// MaxShutdownMessage is the most bytes that every receiver takes (RFC 9003, 3).
+const MaxShutdownMessage = 128
+
+// maxPassword is Linux's limit.
+const maxPassword = 80
 
 // maxRestartTime is the most that the capability holds (RFC 4724, 3).
 const maxRestartTime = 4095 * time.Second
@@ -48,7 +52,7 @@ type GracefulRestart struct {
 	StaleTime time.Duration
 }
 
-// Neighbor configures one session. Its only family is L2VPN VPLS.
+// Neighbor configures one session. Its routes are of the family L2VPN VPLS.
 type Neighbor struct {
 	Address      netip.Addr
 	Port         uint16
@@ -60,7 +64,7 @@ type Neighbor struct {
 
 	HoldTime     time.Duration
 	Keepalive    time.Duration // a third of HoldTime if zero
-	ConnectRetry time.Duration // 2 s at least
+	ConnectRetry time.Duration
 
 	// MultihopTTL lets an external neighbour be that many hops away.
 	MultihopTTL uint8
@@ -70,6 +74,11 @@ type Neighbor struct {
 
 	// MaxRoutes closes the session, for a minute, of a neighbour that sends more.
 	MaxRoutes uint32
+
+	// Constrain offers route target constraint (RFC 4684).
+	Constrain bool
+	// ShutdownMessage tells the neighbour why we disable it or stop (RFC 9003).
+	ShutdownMessage string
 }
 
 func (c Config) withDefaults() Config {
@@ -86,6 +95,7 @@ func (c Config) withDefaults() Config {
 		n.HoldTime = cmp.Or(n.HoldTime, DefaultHoldTime)
 		n.Keepalive = cmp.Or(n.Keepalive, n.HoldTime/3)
 		n.ConnectRetry = cmp.Or(n.ConnectRetry, DefaultConnectRetry)
+		n.ClusterID = cmp.Or(n.ClusterID, c.RouterID)
 		n.MaxRoutes = cmp.Or(n.MaxRoutes, DefaultMaxRoutes)
 	}
 	return c
@@ -101,6 +111,8 @@ func (n Neighbor) check(localAS uint32) error {
 		return errors.New("a reflector's client must be in our AS")
 	case n.HoldTime < 3*time.Second:
 		return errors.New("the hold time is less than 3 s")
+	case len(n.Password) > maxPassword:
+		return fmt.Errorf("the password is longer than %d bytes", maxPassword)
 	}
 	return nil
 }
@@ -109,10 +121,12 @@ func (n Neighbor) check(localAS uint32) error {
 // New timers then apply from the next session.
 func (n Neighbor) sameSession(o Neighbor) bool {
 	n.HoldTime, n.Keepalive, n.ConnectRetry, n.MaxRoutes = o.HoldTime, o.Keepalive, o.ConnectRetry, o.MaxRoutes
+	n.ShutdownMessage = o.ShutdownMessage
 	return n == o
 }
 
-// sameCapability reports whether g and o are announced alike.
-func (g GracefulRestart) sameCapability(o GracefulRestart) bool {
-	return g.Enabled == o.Enabled && g.RestartTime == o.RestartTime
+// sameSessions reports whether sessions can stay up when c changes to o.
+func (c Config) sameSessions(o Config) bool {
+	g, h := c.GracefulRestart, o.GracefulRestart
+	return c.AS == o.AS && c.RouterID == o.RouterID && c.Listen == o.Listen && g.Enabled == h.Enabled && g.RestartTime == h.RestartTime
 }

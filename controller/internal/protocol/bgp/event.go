@@ -17,6 +17,7 @@ type Path struct {
 }
 
 // Events is what changed since the last batch. Apply Removed, then Updated.
+// It has only the routes that are usable and carry a target that we import.
 type Events struct {
 	Removed []PathID
 	Updated []Path // new paths, and paths with new attributes
@@ -56,13 +57,15 @@ type NeighborState struct {
 	RouterID netip.Addr
 	// Local and Remote are the ends of an established session's connection.
 	Local, Remote netip.AddrPort
-	// LastError says why the session last went down, or why it cannot start.
+	// LastError says why the latest session ended, and why no other has started since.
 	LastError string
 
 	EstablishedTransitions uint64
 	LastEstablished        time.Time
 	HoldTime               time.Duration // as negotiated
 	Capabilities           Capabilities
+	// Constrained says that both ends send only the routes that the other asks for.
+	Constrained bool
 
 	PeerRestartTime time.Duration
 	PeerRestarting  bool
@@ -70,7 +73,7 @@ type NeighborState struct {
 
 	Sent, Received Messages
 	RoutesReceived int // routes that we hold from the neighbour
-	// RoutesRefused counts routes that were unusable or beyond MaxPaths.
+	// RoutesRefused counts routes that were malformed, unusable or beyond a limit.
 	RoutesRefused     uint64
 	MaxRoutesExceeded bool
 }
@@ -78,6 +81,8 @@ type NeighborState struct {
 // Capabilities are those that the neighbour announced.
 type Capabilities struct {
 	VPLS, RouteRefresh, ASN32, GracefulRestart, AddPaths bool
+	// Constraint is the family of RFC 4684.
+	Constraint bool
 }
 
 // Messages counts messages in one direction.

@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"runtime/debug"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -28,8 +28,10 @@ const (
 var testTarget = RouteTarget{0, 2, 0xfd, 0xe8, 0, 0, 0, 100}
 
 func TestMain(m *testing.M) {
-	// GoBGP leaves the goroutine of a queue that was not empty when it closed.
-	goleak.VerifyTestMain(m, goleak.IgnoreTopFunction("github.com/eapache/channels.(*InfiniteChannel).infiniteBuffer"))
+	if spec := os.Getenv(goBGPVariable); spec != "" {
+		runGoBGP(spec)
+	}
+	goleak.VerifyTestMain(m)
 }
 
 func routerID(n int) netip.Addr { return netip.AddrFrom4([4]byte{192, 0, 2, byte(n)}) }
@@ -62,10 +64,7 @@ type loopback struct {
 }
 
 func newLoopback(t *testing.T) loopback {
-	// Each GoBGP writes a package variable as it starts, which the others read.
-	if info, ok := debug.ReadBuildInfo(); ok && !slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Parallel()
-	}
+	t.Parallel()
 	lo := loopback{t: t, prefix: [2]byte{byte(1 + rand.IntN(250)), byte(rand.IntN(256))}}
 	l := lo.listen(1)
 	defer l.Close()
@@ -80,7 +79,9 @@ func (lo loopback) addr(n int) netip.Addr {
 func (lo loopback) endpoint(n int) netip.AddrPort { return netip.AddrPortFrom(lo.addr(n), lo.port) }
 
 func (lo loopback) listen(n int) net.Listener {
-	l, err := net.Listen("tcp4", lo.endpoint(n).String())
+	var config net.ListenConfig
+	config.SetMultipathTCP(false)
+	l, err := config.Listen(lo.t.Context(), "tcp4", lo.endpoint(n).String())
 	if err != nil {
 		lo.t.Fatal(err)
 	}
@@ -93,6 +94,7 @@ func (lo loopback) config(n int, neighbors ...int) Config {
 	for _, m := range neighbors {
 		c.Neighbors = append(c.Neighbors, Neighbor{
 			Address: lo.addr(m), Port: lo.port, AS: testAS, LocalAddress: lo.addr(n), Enabled: true, Passive: m > n,
+			ConnectRetry: tickInterval, Constrain: true,
 		})
 	}
 	return c
@@ -132,6 +134,7 @@ func (lo loopback) start(c Config, routes ...Route) *testSpeaker {
 	s := &testSpeaker{t: lo.t, paths: view{}, sessions: map[netip.Addr]NeighborState{}}
 	s.Speaker = New(slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})))
 	s.Advertise(routes...)
+	s.Import(map[RouteTarget]bool{testTarget: true})
 	s.Configure(c)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup

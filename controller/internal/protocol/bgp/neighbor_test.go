@@ -2,15 +2,8 @@ package bgp
 
 import (
 	"bytes"
-	"cmp"
-	"errors"
-	"io"
-	"math/rand/v2"
 	"net/netip"
 	"testing"
-	"time"
-
-	packet "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -31,7 +24,7 @@ func TestWhatOtherRoutersSend(t *testing.T) {
 	first.Base += 100
 	p.announce(first)
 	p.send(typeUpdate, unreach(wireNLRI(old.NLRI, 1)))
-	second.Layer2.Encapsulation = 5 // for which GoBGP has no type
+	second.Layer2.Encapsulation = 5
 	p.announce(second)
 	s.wantRoutes(first, second)
 
@@ -67,56 +60,13 @@ func TestUndecodableNLRICostsOnlyItsSession(t *testing.T) {
 	r := testRoute(2, 2)
 	s := lo.start(lo.config(1, 2, 3, 4, 5))
 	lo.connect(2, 1).announce(r)
-	for i, nlri := range [][]byte{
-		append([]byte{0, 12}, make([]byte, 12)...), // RFC 6074, 3.2.2.1
-		wireNLRI(r.NLRI, 1)[:18],
-		{0xff, 0xff},
-	} {
+	for i, nlri := range [][]byte{append([]byte{96}, make([]byte, 12)...), wireNLRI(r.NLRI, 1)[:18], {0xff, 0xff}} {
 		p := lo.connect(3+i, 1)
 		p.send(typeUpdate, reach(r, nlri))
 		p.wantNotification(3)
-		s.wantState(lo.addr(3+i), Idle)
 	}
-	s.wantError("RFC 6074")
+	s.wantError("its length in one byte")
 	s.wantRoutes(r)
-}
-
-// TestGarbageAttributes reaches what FuzzUpdate cannot: GoBGP's tables, its
-// treatment of a half-decoded route as withdrawn, and its reflection.
-func TestGarbageAttributes(t *testing.T) {
-	lo := newLoopback(t)
-	s := lo.start(reflector(lo.config(1, 2, 3)))
-	go io.Copy(io.Discard, lo.connect(3, 1)) //nolint:errcheck // it ends with the test
-	p := lo.connect(2, 1)
-	r := testRoute(2, 2)
-	valid := reach(r, wireNLRI(r.NLRI, 1))
-	random := rand.New(rand.NewPCG(4761, 1))
-	codes := []byte{4, 6, 7, 8, 9, 10, 17, 22, 23, 25, 26, 29, 32, 40, 200}
-	for sent := 0; sent < 2000; {
-		value := make([]byte, random.IntN(25))
-		for i := range value {
-			value[i] = byte(random.IntN(1 << random.IntN(9))) // mostly small, like types and lengths
-		}
-		code := codes[random.IntN(len(codes))]
-		flags := cmp.Or(byte(packet.PathAttrFlags[packet.BGPAttrType(code)]), 0xc0)
-		if body := update(valid[4:], attribute(flags, code, value)); !endsTheSession(body) {
-			p.send(typeUpdate, body)
-			sent++
-		}
-	}
-	last := testRoute(2, 3)
-	p.announce(r, last)
-	s.wantRoutes(r, last)
-}
-
-func endsTheSession(body []byte) bool {
-	m, err := packet.ParseBGPMessage(frame(typeUpdate, body))
-	if err == nil {
-		families := map[packet.Family]packet.BGPAddPathMode{packet.RF_VPLS: packet.BGP_ADD_PATH_NONE}
-		_, err = packet.ValidateUpdateMsg(m.Body.(*packet.BGPUpdate), families, false, false, false)
-	}
-	var e *packet.MessageError
-	return errors.As(err, &e) && e.ErrorHandling > packet.ERROR_HANDLING_TREAT_AS_WITHDRAW
 }
 
 func TestTooManyRoutesCloseTheSession(t *testing.T) {
@@ -131,37 +81,6 @@ func TestTooManyRoutesCloseTheSession(t *testing.T) {
 	p.wantNotification(6)
 	s.wantRoutes()
 	s.wantError("too many routes")
-}
-
-func TestStaleRoutesGo(t *testing.T) {
-	for name, c := range map[string]struct {
-		restartTime byte
-		staleTime   time.Duration
-		returns     []byte
-	}{
-		"when the peer stays away":         {1, time.Hour, nil},
-		"when it has not kept forwarding":  {255, time.Hour, restartCapability(255, 0)},
-		"when it never sends End-of-RIB":   {255, time.Second, restartCapability(255, forwardingPreserved)},
-		"when it returns with no restarts": {255, time.Hour, []byte{2, 0}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			lo := newLoopback(t)
-			config := graceful(lo.config(1, 2), false)
-			config.GracefulRestart.StaleTime = c.staleTime
-			s := lo.start(config)
-			p := lo.connect(2, 1, restartCapability(c.restartTime, 0)...)
-			p.announce(testRoute(2, 2))
-			s.wantRoutes(testRoute(2, 2))
-			p.Close()
-			if c.returns != nil {
-				if s.wantState(lo.addr(2), Idle); len(s.paths) != 1 || !s.sessions[lo.addr(2)].PeerRestarting {
-					t.Errorf("during the restart: routes %v, neighbour %+v", s.paths, s.sessions[lo.addr(2)])
-				}
-				lo.connect(2, 1, c.returns...)
-			}
-			s.wantRoutes()
-		})
-	}
 }
 
 func TestGracefulStopSendsNothing(t *testing.T) {
@@ -182,7 +101,7 @@ func TestGracefulStopSendsNothing(t *testing.T) {
 	withdrawal := append([]byte{0, 25, 65}, 0, 17)
 	for _, p := range peers {
 		for m, err := p.read(); err == nil; m, err = p.read() {
-			if m[18] == typeNotification || bytes.Contains(m, withdrawal) {
+			if messageType(m[18]) == typeNotification || bytes.Contains(m, withdrawal) {
 				t.Fatalf("the speaker sent %x", m)
 			}
 		}

@@ -1,7 +1,6 @@
 package bgp
 
 import (
-	"encoding/binary"
 	"io"
 	"net"
 	"net/netip"
@@ -10,20 +9,7 @@ import (
 	"time"
 )
 
-// Message types of RFC 4271, 4.1.
-const (
-	typeOpen = iota + 1
-	typeUpdate
-	typeNotification
-	typeKeepalive
-)
-
-var (
-	be         = binary.BigEndian
-	vplsFamily = []byte{0, 25, 65}
-)
-
-// scriptedPeer writes BGP byte by byte, without GoBGP, as other routers do.
+// scriptedPeer writes BGP byte by byte, without our codec, as other routers do.
 type scriptedPeer struct {
 	t *testing.T
 	net.Conn
@@ -39,11 +25,15 @@ func restartCapability(seconds, flags byte) []byte {
 	return []byte{64, 6, 0, seconds, 0, 25, 65, flags}
 }
 
+// wireOpen offers VPLS, four-octet AS numbers and a hold time of 240 s.
+func wireOpen(router int, as uint16, capabilities ...byte) []byte {
+	caps := slices.Concat(be.AppendUint16([]byte{1, 4, 0, 25, 0, 65, 65, 4, 0, 0}, as), capabilities)
+	return slices.Concat(be.AppendUint16([]byte{4}, as), []byte{0, 240}, routerID(router).AsSlice(), []byte{byte(len(caps) + 2), 2, byte(len(caps))}, caps)
+}
+
 // connect tries until the speaker, which refuses while idle, takes the session.
 func (lo loopback) connect(from, to int, capabilities ...byte) scriptedPeer {
 	lo.t.Helper()
-	caps := slices.Concat([]byte{1, 4, 0, 25, 0, 65, 65, 4, 0, 0, 0xfd, 0xe8}, capabilities)
-	open := slices.Concat([]byte{4, 0xfd, 0xe8, 0, 240}, routerID(from).AsSlice(), []byte{byte(len(caps) + 2), 2, byte(len(caps))}, caps)
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
 		conn, err := lo.dial(from, to, patience)
 		if err != nil {
@@ -52,7 +42,7 @@ func (lo loopback) connect(from, to int, capabilities ...byte) scriptedPeer {
 		lo.t.Cleanup(func() { conn.Close() })
 		p := scriptedPeer{lo.t, conn}
 		if _, err := p.read(); err == nil {
-			p.send(typeOpen, open)
+			p.send(typeOpen, wireOpen(from, testAS, capabilities...))
 			p.send(typeKeepalive, nil)
 			return p
 		}
@@ -61,11 +51,11 @@ func (lo loopback) connect(from, to int, capabilities ...byte) scriptedPeer {
 	return scriptedPeer{}
 }
 
-func frame(kind byte, body []byte) []byte {
-	return slices.Concat(be.AppendUint16(slices.Repeat([]byte{0xff}, 16), uint16(19+len(body))), []byte{kind}, body)
+func frame(kind messageType, body []byte) []byte {
+	return slices.Concat(be.AppendUint16(slices.Repeat([]byte{0xff}, 16), uint16(19+len(body))), []byte{byte(kind)}, body)
 }
 
-func (p scriptedPeer) send(kind byte, body []byte) {
+func (p scriptedPeer) send(kind messageType, body []byte) {
 	p.t.Helper()
 	if _, err := p.Write(frame(kind, body)); err != nil {
 		p.t.Fatal(err)
@@ -83,14 +73,14 @@ func (p scriptedPeer) read() ([]byte, error) {
 	return m, err
 }
 
-func (p scriptedPeer) readType(kind byte) []byte {
+func (p scriptedPeer) readType(kind messageType) []byte {
 	p.t.Helper()
 	for {
 		m, err := p.read()
 		if err != nil {
 			p.t.Fatalf("waiting for a message of type %d: %v", kind, err)
 		}
-		if m[18] == kind {
+		if messageType(m[18]) == kind {
 			return m
 		}
 	}
@@ -108,12 +98,12 @@ func (p scriptedPeer) wantNotification(code byte) {
 	}
 }
 
-func attribute(flags, code byte, parts ...[]byte) []byte {
+func wireAttribute(flags, code byte, parts ...[]byte) []byte {
 	value := slices.Concat(parts...)
 	return append(be.AppendUint16([]byte{flags | 0x10, code}, uint16(len(value))), value...)
 }
 
-func update(attributes ...[]byte) []byte {
+func wireUpdate(attributes ...[]byte) []byte {
 	all := slices.Concat(attributes...)
 	return append(be.AppendUint16([]byte{0, 0}, uint16(len(all))), all...)
 }
@@ -131,26 +121,28 @@ func wireNLRI(n NLRI, bottomOfStack uint32) []byte {
 func reach(r Route, nlri ...[]byte) []byte {
 	info := be.AppendUint16([]byte{0x80, 0x0a, r.Layer2.Encapsulation, byte(r.Layer2.Flags)}, r.Layer2.MTU)
 	nextHop := r.NextHop.AsSlice()
-	return update(
-		attribute(0x40, 1, []byte{0}),
-		attribute(0x40, 2),
-		attribute(0x40, 5, be.AppendUint32(nil, r.Preference)),
-		attribute(0xc0, 16, r.Targets[0][:], info, []byte{0, 0}),
-		attribute(0x80, 14, vplsFamily, []byte{byte(len(nextHop))}, nextHop, []byte{0}, slices.Concat(nlri...)),
+	return wireUpdate(
+		wireAttribute(0x40, 1, []byte{0}),
+		wireAttribute(0x40, 2),
+		wireAttribute(0x40, 5, be.AppendUint32(nil, r.Preference)),
+		wireAttribute(0xc0, 16, r.Targets[0][:], info, []byte{0, 0}),
+		wireAttribute(0x80, 14, []byte(familyVPLS), []byte{byte(len(nextHop))}, nextHop, []byte{0}, slices.Concat(nlri...)),
 	)
 }
 
-// reflected adds the ORIGINATOR_ID of RFC 4456, 8 to an update.
-func reflected(body []byte, originator netip.Addr) []byte {
-	return update(body[4:], attribute(0x80, 9, originator.AsSlice()))
+// plus adds attributes to an update.
+func plus(body []byte, attributes ...[]byte) []byte {
+	return wireUpdate(body[4:], slices.Concat(attributes...))
 }
 
+func announcement(r Route) []byte { return reach(r, wireNLRI(r.NLRI, 1)) }
+
 func unreach(nlri ...[]byte) []byte {
-	return update(attribute(0x80, 15, vplsFamily, slices.Concat(nlri...)))
+	return wireUpdate(wireAttribute(0x80, 15, []byte(familyVPLS), slices.Concat(nlri...)))
 }
 
 func (p scriptedPeer) announce(routes ...Route) {
 	for _, r := range routes {
-		p.send(typeUpdate, reach(r, wireNLRI(r.NLRI, 1)))
+		p.send(typeUpdate, announcement(r))
 	}
 }

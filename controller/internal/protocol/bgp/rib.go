@@ -3,141 +3,241 @@ package bgp
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"net/netip"
+	"iter"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-// MaxPaths is the most remote routes that the speaker hands on, from all
-// neighbours together.
-const MaxPaths = 1 << 17
+const (
+	// MaxPaths is the most routes that the speaker holds, from all neighbours together.
+	MaxPaths = 1 << 17
+	// maxAlternatives is the most paths that one neighbour may send for one prefix.
+	maxAlternatives = 64
 
-var errTooManyPaths = fmt.Errorf("there are %d routes already", MaxPaths)
+	// noLabel is what a withdrawal may carry in place of its label (RFC 8277, 2.4).
+	noLabel mpls.Label = 0x80000
+)
 
-// noLabel is what a withdrawal may carry in place of its label (RFC 8277, 2.4).
-const noLabel mpls.Label = 0x80000
+var (
+	errTooManyPaths        = fmt.Errorf("there are %d routes already", MaxPaths)
+	errTooManyAlternatives = fmt.Errorf("the neighbour has sent %d paths for it already", maxAlternatives)
+)
 
-// ledger numbers paths, and gathers their changes until the reader takes them.
-// Changes to one path merge, so it never holds more than 2*MaxPaths.
-type ledger struct {
-	count   int
+type set[T comparable] map[T]struct{}
+
+func (s set[T]) add(v T) { s[v] = struct{}{} }
+
+func (s set[T]) has(v T) bool {
+	_, ok := s[v]
+	return ok
+}
+
+// path is a route in the form that it came in. Most are of other PEs' services,
+// so one is decoded only when it is needed.
+type path struct {
+	item
+	id    PathID
+	from  *neighbor // nil for our own
+	attrs *attributes
+	next  *path // with the same prefix
+
+	stale  bool // RFC 4724, 4.2
+	usable bool // it is in the table, and a service could use it
+	handed bool // the reader of Events has it
+}
+
+func (p *path) decode() (Path, error) {
+	route, err := decodeRoute(p.nlri, p.attrs)
+	out := Path{ID: p.id, Route: route}
+	if p.from != nil {
+		if out.Neighbor = p.from.Address; p.from.external {
+			out.Preference = 0
+		}
+	}
+	return out, err
+}
+
+// rib holds our routes and every neighbour's.
+type rib struct {
+	paths   map[prefix]*path
+	remote  int // how many are not ours
 	lastID  PathID
-	taken   PathID // the reader knows no higher id
-	updated map[PathID]Path
-	removed []PathID
+	imports set[RouteTarget]
+	// news are the paths of which the reader has yet to hear. Changes to one path
+	// merge, so there are never more than 2*MaxPaths.
+	news set[*path]
+	// changed is called when a prefix has other paths or attributes.
+	changed func(prefix)
 }
 
-func (l *ledger) update(p Path) {
-	if l.updated == nil {
-		l.updated = map[PathID]Path{}
+func newRIB(changed func(prefix)) *rib {
+	return &rib{paths: map[prefix]*path{}, imports: set[RouteTarget]{}, news: set[*path]{}, changed: changed}
+}
+
+// all allows the removal of the path that it yields.
+func (t *rib) all() iter.Seq[*path] {
+	return func(yield func(*path) bool) {
+		for _, p := range t.paths {
+			for ; p != nil; p = p.next {
+				if !yield(p) {
+					return
+				}
+			}
+		}
 	}
-	l.updated[p.ID] = p
 }
 
-func (l *ledger) remove(id PathID) {
-	l.count--
-	delete(l.updated, id)
-	if id <= l.taken {
-		l.removed = append(l.removed, id)
+// find returns the path that an NLRI replaces, and counts the sender's others for that prefix.
+func (t *rib) find(from *neighbor, i item) (found *path, others int) {
+	for p := t.paths[prefixOf(i.nlri)]; p != nil; p = p.next {
+		switch {
+		case p.from != from:
+		case p.addPathID == i.addPathID && (from == nil || !from.peer.goBGP || blockOf(p.nlri) == blockOf(i.nlri)):
+			found = p
+		default:
+			others++
+		}
 	}
+	return found, others
 }
 
-func (l *ledger) take() (removed []PathID, updated []Path) {
-	removed = l.removed
-	updated = slices.SortedFunc(maps.Values(l.updated), func(a, b Path) int { return cmp.Compare(a.ID, b.ID) })
-	l.removed, l.updated, l.taken = nil, nil, l.lastID
-	return removed, updated
-}
-
-// adjRIB holds the routes of one neighbour. GoBGP has them too, but takes a
-// block with a new base for a second route, where RFC 4761, 3.5 has it replace
-// the first.
-type adjRIB struct {
-	ledger   *ledger
-	neighbor netip.Addr
-	// keyedOnLabels says that the neighbour is a GoBGP, and means two routes.
-	keyedOnLabels bool
-	entries       map[ribKey]*ribEntry
-}
-
-type ribKey struct {
-	NLRI
-	addPathID uint32 // RFC 7911
-}
-
-type ribEntry struct {
-	Path
-	stale bool // RFC 4724, 4.2
-}
-
-func (r *adjRIB) key(n NLRI, addPathID uint32) ribKey {
-	if !r.keyedOnLabels {
-		n = n.prefix()
-	}
-	return ribKey{n, addPathID}
-}
-
-// prefix returns the part of n that identifies a route.
-func (n NLRI) prefix() NLRI {
-	n.Size, n.Base = 0, 0
-	return n
-}
-
-func (r *adjRIB) announce(route Route, addPathID uint32) error {
-	k := r.key(route.NLRI, addPathID)
-	if e := r.entries[k]; e != nil && e.NLRI == route.NLRI && e.NextHop == route.NextHop {
-		e.stale = false
-		if !e.Equal(route) {
-			e.Route = route
-			r.ledger.update(e.Path)
+func (t *rib) announce(from *neighbor, i item, a *attributes, usable bool) error {
+	key := prefixOf(i.nlri)
+	p, others := t.find(from, i)
+	if p != nil && blockOf(p.nlri) == blockOf(i.nlri) && p.attrs.nextHop == a.nextHop {
+		if p.stale = false; p.nlri != i.nlri || *p.attrs != *a {
+			p.item, p.attrs, p.usable = i, a, usable
+			t.note(p)
+			t.changed(key)
 		}
 		return nil
 	}
-	r.remove(k)
-	if r.ledger.count == MaxPaths {
-		return errTooManyPaths
+	t.remove(p)
+	if from != nil {
+		if t.remote == MaxPaths {
+			return errTooManyPaths
+		}
+		if others == maxAlternatives {
+			return errTooManyAlternatives
+		}
+		t.remote++
+		from.RoutesReceived++
 	}
-	r.ledger.count++
-	r.ledger.lastID++
-	e := &ribEntry{Path: Path{ID: r.ledger.lastID, Neighbor: r.neighbor, Route: route}}
-	r.entries[k] = e
-	r.ledger.update(e.Path)
+	t.lastID++
+	p = &path{item: i, id: t.lastID, from: from, attrs: a, next: t.paths[key], usable: usable}
+	t.paths[key] = p
+	t.note(p)
+	t.changed(key)
 	return nil
 }
 
-// withdraw leaves a route alone if n names labels that it has since replaced.
-func (r *adjRIB) withdraw(n NLRI, addPathID uint32) {
-	k := r.key(n, addPathID)
-	if e := r.entries[k]; e != nil && (e.Base == n.Base || n.Base == 0 || n.Base == noLabel) {
-		r.remove(k)
+// withdraw leaves a route alone if the NLRI names labels that it has since replaced.
+func (t *rib) withdraw(from *neighbor, i item) {
+	p, _ := t.find(from, i)
+	if base := blockOf(i.nlri).Base; p != nil && (base == blockOf(p.nlri).Base || base == 0 || base == noLabel) {
+		t.remove(p)
 	}
 }
 
-func (r *adjRIB) remove(k ribKey) {
-	if e := r.entries[k]; e != nil {
-		delete(r.entries, k)
-		r.ledger.remove(e.ID)
-	}
+// discard removes the path that the NLRI would have replaced.
+func (t *rib) discard(from *neighbor, i item) {
+	p, _ := t.find(from, i)
+	t.remove(p)
 }
 
-func (r *adjRIB) markStale() {
-	for _, e := range r.entries {
-		e.stale = true
+func (t *rib) remove(p *path) {
+	if p == nil {
+		return
 	}
+	key := prefixOf(p.nlri)
+	switch before := t.paths[key]; {
+	case before != p:
+		for before.next != p {
+			before = before.next
+		}
+		before.next = p.next
+	case p.next != nil:
+		t.paths[key] = p.next
+	default:
+		delete(t.paths, key)
+	}
+	if p.from != nil {
+		t.remote--
+		p.from.RoutesReceived--
+	}
+	p.usable = false
+	t.note(p)
+	t.changed(key)
 }
 
-func (r *adjRIB) dropStale() {
-	for k, e := range r.entries {
-		if e.stale {
-			r.remove(k)
+// sweep removes a neighbour's stale paths, and with mark makes the rest stale.
+func (t *rib) sweep(from *neighbor, mark bool) {
+	if from.RoutesReceived == 0 {
+		return
+	}
+	for p := range t.all() {
+		if p.from == from && p.stale {
+			t.remove(p)
+		} else if p.from == from {
+			p.stale = mark
 		}
 	}
 }
 
-func (r *adjRIB) dropAll() {
-	for k := range r.entries {
-		r.remove(k)
+func (t *rib) removeAll(from *neighbor) {
+	t.sweep(from, true)
+	t.sweep(from, false)
+}
+
+func (t *rib) imported(p *path) bool {
+	for rt := range p.attrs.targets() {
+		if t.imports.has(rt) {
+			return true
+		}
 	}
+	return false
+}
+
+func (t *rib) wanted(p *path) bool { return p.usable && t.imported(p) }
+
+// note queues a path that has changed, if that is of interest to the reader.
+func (t *rib) note(p *path) {
+	if p.handed || t.wanted(p) {
+		t.news.add(p)
+	} else {
+		delete(t.news, p)
+	}
+}
+
+func (t *rib) setImports(changes map[RouteTarget]bool) {
+	for rt, wanted := range changes {
+		if delete(t.imports, rt); wanted {
+			t.imports.add(rt)
+		}
+	}
+	for p := range t.all() {
+		if p.handed != t.wanted(p) {
+			t.news.add(p)
+		}
+	}
+}
+
+func (t *rib) takeNews() (removed []PathID, updated []Path) {
+	if len(t.news) == 0 {
+		return nil, nil
+	}
+	for p := range t.news {
+		wanted := t.wanted(p)
+		if wanted {
+			decoded, _ := p.decode() // it is usable
+			updated = append(updated, decoded)
+		} else if p.handed {
+			removed = append(removed, p.id)
+		}
+		p.handed = wanted
+	}
+	t.news = set[*path]{}
+	slices.SortFunc(updated, func(a, b Path) int { return cmp.Compare(a.ID, b.ID) })
+	return removed, updated
 }

@@ -9,63 +9,95 @@ import (
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-func newRIB() *adjRIB { return &adjRIB{ledger: &ledger{}, entries: map[ribKey]*ribEntry{}} }
-
 func TestBatchesAddUpToTheRIB(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		rib, seen := newRIB(), view{}
-		rib.keyedOnLabels = rapid.Bool().Draw(t, "keyed on labels")
-		route := func(t *rapid.T) Route {
+		rib, seen, from := newRIB(func(prefix) {}), view{}, &neighbor{}
+		from.peer.goBGP = rapid.Bool().Draw(t, "keyed on labels")
+		route := func(t *rapid.T) (item, *attributes) {
 			r := testRoute(1, VEID(rapid.IntRange(1, 3).Draw(t, "VE id")))
 			r.Base += mpls.Label(rapid.IntRange(0, 1).Draw(t, "base"))
 			r.Preference = rapid.Uint32Range(1, 2).Draw(t, "preference")
-			return r
+			return item{rapid.Uint32Range(0, 1).Draw(t, "path id"), r.encode()}, r.attributes()
 		}
 		t.Repeat(map[string]func(*rapid.T){
-			"announce":   func(t *rapid.T) { _ = rib.announce(route(t), 0) },
-			"withdraw":   func(t *rapid.T) { rib.withdraw(route(t).NLRI, 0) },
-			"mark stale": func(*rapid.T) { rib.markStale() },
-			"drop stale": func(*rapid.T) { rib.dropStale() },
+			"announce": func(t *rapid.T) { i, a := route(t); _ = rib.announce(from, i, a, true) },
+			"withdraw": func(t *rapid.T) { i, _ := route(t); rib.withdraw(from, i) },
+			"sweep":    func(t *rapid.T) { rib.sweep(from, rapid.Bool().Draw(t, "mark")) },
+			"import":   func(t *rapid.T) { rib.setImports(map[RouteTarget]bool{testTarget: rapid.Bool().Draw(t, "wanted")}) },
 			"read": func(t *rapid.T) {
 				var e Events
-				e.Removed, e.Updated = rib.ledger.take()
+				e.Removed, e.Updated = rib.takeNews()
 				seen.apply(e)
-				for _, e := range rib.entries {
-					if !seen[e.ID].Equal(e.Route) {
-						t.Fatalf("the reader has %v, not %v", seen[e.ID], e.Route)
+				held := 0
+				for p := range rib.all() {
+					held++
+					if want, _ := p.decode(); len(rib.imports) > 0 && !seen[p.id].Equal(want.Route) {
+						t.Fatalf("the reader has %v, not %v", seen[p.id], want)
 					}
 				}
-				if len(seen) != len(rib.entries) || rib.ledger.count != len(seen) {
-					t.Fatalf("the reader has %d routes, the RIB %d, the ledger %d", len(seen), len(rib.entries), rib.ledger.count)
+				if len(seen) != held*len(rib.imports) || rib.remote != held || from.RoutesReceived != held {
+					t.Fatalf("the reader has %d routes and the RIB %d, which it counts as %d", len(seen), held, rib.remote)
 				}
 			},
 		})
 	})
 }
 
-func TestPathsAreBounded(t *testing.T) {
-	rib := newRIB()
-	rib.ledger.count = MaxPaths - 1
-	r := testRoute(1, 1)
-	first := rib.announce(r, 0)
-	r.Base++
-	if err := errors.Join(first, rib.announce(r, 0)); err != nil {
-		t.Errorf("the last route, or its replacement: %v", err)
+func TestRoutesThatFoundTheTableFullAreAskedForAgain(t *testing.T) {
+	r := newRig(t, rigConfig(2))
+	p := r.connect(2, refreshCapability...)
+	r.rib.remote = MaxPaths - 1
+	route := testRoute(2, 1)
+	p.send(announcement(route))
+	route.Base++
+	p.send(announcement(route))
+	p.send(announcement(testRoute(2, 2)))
+	r.wait(tickInterval)
+	if r.wantPaths(1); r.state(2).RoutesRefused != 1 || len(p.take(typeRouteRefresh)) > 0 {
+		t.Fatalf("the neighbour is %+v", r.state(2))
 	}
-	if err := rib.announce(testRoute(1, 2), 0); !errors.Is(err, errTooManyPaths) {
-		t.Errorf("one route more: %v", err)
+	r.rib.remote = 1
+	if r.wait(2 * tickInterval); len(p.take(typeRouteRefresh)) != 1 {
+		t.Error("we did not ask once")
+	}
+}
+
+func TestPathsOfOnePrefixAreBounded(t *testing.T) {
+	rib, from, r := newRIB(func(prefix) {}), &neighbor{}, testRoute(1, 1)
+	for id := range uint32(maxAlternatives + 1) {
+		if err := rib.announce(from, item{id, r.encode()}, r.attributes(), true); errors.Is(err, errTooManyAlternatives) != (id == maxAlternatives) {
+			t.Fatalf("path %d: %v", id, err)
+		}
 	}
 }
 
 func TestFlapsDoNotPileUpForASlowReader(t *testing.T) {
-	rib, r := newRIB(), testRoute(1, 1)
+	rib, from, r := newRIB(func(prefix) {}), &neighbor{}, testRoute(1, 1)
+	rib.setImports(map[RouteTarget]bool{testTarget: true})
 	for range 100 {
-		if err := rib.announce(r, 0); err != nil {
+		if err := rib.announce(from, item{nlri: r.encode()}, r.attributes(), true); err != nil {
 			t.Fatal(err)
 		}
-		rib.withdraw(r.NLRI, 0)
+		rib.withdraw(from, item{nlri: r.encode()})
 	}
-	if removed, updated := rib.ledger.take(); len(removed)+len(updated) > 0 {
-		t.Errorf("removed %v, updated %v", removed, updated)
+	if len(rib.news) > 0 {
+		t.Errorf("%d changes wait", len(rib.news))
+	}
+}
+
+func TestListingBoundsForeignRoutes(t *testing.T) {
+	r := newRig(t, rigConfig(2))
+	p := r.connect(2)
+	p.send(announcement(testRoute(3, 1)))
+	for id := range VEID(MaxForeignListed + 5) {
+		foreign := testRoute(2, id+1)
+		foreign.Targets = []RouteTarget{{0, 2}}
+		p.send(announcement(foreign))
+	}
+	if l := r.rib.list(nil); len(l.Routes) != MaxForeignListed+1 || l.Omitted != 5 {
+		t.Errorf("%d listed, and %d left out", len(l.Routes), l.Omitted)
+	}
+	if l := r.rib.list(func(rd RD) bool { return rd[7] == 3 }); len(l.Routes) != 1 || l.Routes[0].Reason != "" {
+		t.Errorf("with one RD: %+v", l)
 	}
 }

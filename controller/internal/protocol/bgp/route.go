@@ -28,11 +28,23 @@ func (b Block) Label(id VEID) (mpls.Label, bool) {
 	return b.Base + mpls.Label(id-b.Offset), true
 }
 
-// NLRI is one label block of one site.
+// NLRI is one label block of one site (RFC 4761, 3.2.2), or one PE's VSI in a
+// VPLS that LDP signals (RFC 6074, 3.2.2.1).
 type NLRI struct {
 	RD   RD
 	VEID VEID
 	Block
+	// PE is the PE_addr of RFC 6074. It is set in place of the VE id and the block.
+	PE netip.Addr
+}
+
+// AutoDiscovery reports whether n is of RFC 6074.
+func (n NLRI) AutoDiscovery() bool { return n.PE.IsValid() }
+
+// identity returns the part of n that names a route.
+func (n NLRI) identity() NLRI {
+	n.Size, n.Base = 0, 0
+	return n
 }
 
 // Route is an NLRI with its attributes.
@@ -41,13 +53,14 @@ type Route struct {
 	Targets []RouteTarget
 	NextHop netip.Addr
 	Layer2  Layer2Info // zero if the route has none
+	VPLSID  VPLSID     // zero if the route has none
 	// Preference is LOCAL_PREF. It is zero on a route from an external neighbour.
 	Preference uint32
 }
 
 // Equal reports whether r and o say the same.
 func (r Route) Equal(o Route) bool {
-	return r.NLRI == o.NLRI && r.NextHop == o.NextHop && r.Layer2 == o.Layer2 &&
+	return r.NLRI == o.NLRI && r.NextHop == o.NextHop && r.Layer2 == o.Layer2 && r.VPLSID == o.VPLSID &&
 		r.Preference == o.Preference && slices.Equal(r.Targets, o.Targets)
 }
 
@@ -68,7 +81,7 @@ type ControlFlags uint8
 // draft-ietf-bess-vpls-multihoming.
 const (
 	FlagSequenced    ControlFlags = 0x01 // S: frames to the PE must be numbered
-	FlagControlWord  ControlFlags = 0x02 // C: frames to the PE carry a control word
+	FlagControlWord  ControlFlags = 0x02 // C: the PE can send and take a control word (RFC 8614)
 	FlagFlowReceive  ControlFlags = 0x04 // R: the PE can take a flow label
 	FlagFlowTransmit ControlFlags = 0x08 // T: the PE would like to send one
 	FlagForwarder    ControlFlags = 0x20 // F: the PE forwards for its multi-homed site
@@ -84,14 +97,15 @@ type RD [8]byte
 // RouteTarget is a route target community as it is on the wire (RFC 4360, 4).
 type RouteTarget [8]byte
 
-// The forms of administrator that RDs and route targets share.
+// VPLSID is a Layer 2 VPN Identifier community as it is on the wire (RFC 6074, 6).
+type VPLSID [8]byte
+
+// The forms of administrator that RDs and extended communities share.
 const (
 	formAS2 = iota
 	formIPv4
 	formAS4
 )
-
-const subtypeRouteTarget = 2
 
 func (rd RD) String() string {
 	if rd[0] != 0 || rd[1] > formAS4 {
@@ -101,6 +115,8 @@ func (rd RD) String() string {
 }
 
 func (rt RouteTarget) String() string { return formatAdministered(rt[0], rt[2:]) }
+
+func (id VPLSID) String() string { return formatAdministered(id[0], id[2:]) }
 
 func formatAdministered(form byte, v []byte) string {
 	switch form {

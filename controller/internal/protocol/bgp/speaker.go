@@ -1,5 +1,5 @@
-// Package bgp exchanges VPLS routes (RFC 4761) with BGP neighbours, by way of
-// GoBGP. It carries routes and decides nothing: package site does that.
+// Package bgp exchanges VPLS routes (RFC 4761 and RFC 6074) with BGP neighbours,
+// and reflects them. It decides nothing about services: package site does that.
 package bgp
 
 import (
@@ -20,6 +20,8 @@ const tickInterval = 250 * time.Millisecond
 type Speaker struct {
 	log       *slog.Logger
 	wake      chan struct{}
+	inputs    chan func(*router) // what sockets report, and questions
+	stopped   chan struct{}
 	events    chan Events
 	snapshots atomic.Pointer[[]NeighborState]
 
@@ -29,17 +31,22 @@ type Speaker struct {
 
 // requests is what callers have asked for since Run last looked.
 type requests struct {
-	config *Config
-	routes map[NLRI]*Route // by prefix; nil withdraws
+	config   *Config
+	routes   map[NLRI]*Route // by identity; nil withdraws
+	imports  map[RouteTarget]bool
+	failures map[netip.Addr]bool // see PathFailed
 }
 
 // New returns a speaker that has no sockets until it is configured.
 func New(log *slog.Logger) *Speaker {
-	return &Speaker{log: log, wake: make(chan struct{}, 1), events: make(chan Events)}
+	return &Speaker{
+		log: log, wake: make(chan struct{}, 1), inputs: make(chan func(*router)),
+		stopped: make(chan struct{}), events: make(chan Events),
+	}
 }
 
 // Configure replaces the configuration. Sessions that it leaves alone stay up.
-// After a restart, Advertise our routes first: End-of-RIB follows what is there.
+// After a restart, Advertise and Import first: End-of-RIB follows what is there.
 func (s *Speaker) Configure(c Config) {
 	c = c.withDefaults()
 	s.request(func(r *requests) { r.config = &c })
@@ -52,7 +59,7 @@ func (s *Speaker) Advertise(routes ...Route) {
 	}
 	s.request(func(r *requests) {
 		for _, route := range routes {
-			r.routes[route.prefix()] = &route
+			r.routes[route.identity()] = &route
 		}
 	})
 }
@@ -64,16 +71,30 @@ func (s *Speaker) Withdraw(routes ...NLRI) {
 	}
 	s.request(func(r *requests) {
 		for _, n := range routes {
-			r.routes[n.prefix()] = nil
+			r.routes[n.identity()] = nil
 		}
 	})
+}
+
+// Import adds the route targets that map to true, and removes the others. Events
+// has only the routes that carry one.
+func (s *Speaker) Import(targets map[RouteTarget]bool) {
+	if len(targets) > 0 {
+		s.request(func(r *requests) { maps.Copy(r.imports, targets) })
+	}
+}
+
+// PathFailed ends the session with a neighbour that BFD has lost. independent is
+// the C bit of the neighbour's BFD packets.
+func (s *Speaker) PathFailed(neighbor netip.Addr, independent bool) {
+	s.request(func(r *requests) { r.failures[neighbor] = independent })
 }
 
 func (s *Speaker) request(change func(*requests)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.requests.routes == nil {
-		s.requests.routes = map[NLRI]*Route{}
+		s.requests = requests{routes: map[NLRI]*Route{}, imports: map[RouteTarget]bool{}, failures: map[netip.Addr]bool{}}
 	}
 	change(&s.requests)
 	select {
@@ -106,12 +127,14 @@ func (s *Speaker) Neighbors() []NeighborState {
 // sessions without a notification, so that neighbours keep our routes.
 // What fails on the way is shown as a neighbour's LastError, and tried again.
 func (s *Speaker) Run(ctx context.Context) error {
-	r := newRouter(s.log)
+	k := newKernel(s.inputs, s.stopped)
+	r := newRouter(s.log, k)
+	defer k.running.Wait()
+	defer close(s.stopped)
 	defer r.shutDown()
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 
-	unconfirmed := collisions{}
 	var batch Events
 	var events chan<- Events // nil while batch is empty
 	for {
@@ -119,42 +142,32 @@ func (s *Speaker) Run(ctx context.Context) error {
 		if r.config.AS != 0 {
 			ticks = ticker.C
 		}
+		publish := false
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-s.wake:
+			r.now = time.Now()
 			r.apply(s.takeRequests())
-		case report := <-r.reports():
-			r.onReport(report)
-			for range len(r.reports()) {
-				r.onReport(<-r.reports())
-			}
+		case input := <-s.inputs:
+			r.now = time.Now()
+			input(r)
 		case <-ticks:
-			unconfirmed.resolve(r, time.Now())
-			if r.tick(time.Now()) {
-				s.publish(r.neighbors)
-			}
+			r.now, publish = time.Now(), true
+			r.tick()
 		case events <- batch:
 			batch, events = Events{}, nil
 		}
+		r.flush()
 		if events == nil {
 			if batch = r.takeEvents(); !batch.empty() {
-				events, r.unpublished = s.events, true
+				events, publish = s.events, true
 			}
 		}
-		if r.unpublished {
-			r.unpublished = false
-			s.publish(r.neighbors)
+		if publish {
+			s.snapshots.Store(new(r.snapshots()))
 		}
 	}
-}
-
-func (s *Speaker) publish(neighbors map[netip.Addr]*neighbor) {
-	var all []NeighborState
-	for _, addr := range slices.SortedFunc(maps.Keys(neighbors), netip.Addr.Compare) {
-		all = append(all, neighbors[addr].snapshot())
-	}
-	s.snapshots.Store(&all)
 }
 
 func (e Events) empty() bool {

@@ -1,12 +1,12 @@
 package bgp
 
 import (
-	"log/slog"
+	"net"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/osrg/gobgp/v4/api"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/sockopt"
 )
 
 func reflector(c Config) Config {
@@ -32,7 +32,7 @@ func TestThroughAReflector(t *testing.T) {
 	a.until("End-of-RIB", func() bool { return a.endOfRIB })
 	a.until("counters", func() bool { n := a.Neighbors()[0]; return n.Sent.Updates > 0 && n.Received.Updates > 0 })
 	if n := a.Neighbors()[0]; n.RouterID != routerID(1) || n.HoldTime != DefaultHoldTime || n.RoutesReceived != 1 ||
-		n.Remote != lo.endpoint(1) || n.Capabilities != (Capabilities{VPLS: true, RouteRefresh: true, ASN32: true, AddPaths: true}) {
+		n.Remote != lo.endpoint(1) || n.Capabilities != (Capabilities{VPLS: true, RouteRefresh: true, ASN32: true, AddPaths: true, Constraint: true}) {
 		t.Errorf("neighbour %+v", n)
 	}
 
@@ -119,7 +119,9 @@ func TestGracefulRestartLosesNoRoute(t *testing.T) {
 func TestMD5(t *testing.T) {
 	lo := newLoopback(t)
 	const secret = "correct horse"
-	if err := checkPassword(Neighbor{Password: secret}); err != nil {
+	l := lo.listen(9)
+	defer l.Close()
+	if err := sockopt.WithFD(l.(*net.TCPListener), func(fd int) error { return sockopt.SetMD5(fd, lo.addr(9), secret) }); err != nil {
 		t.Skip(err)
 	}
 	hub, signs := lo.config(1, 2, 3), lo.config(2, 1)
@@ -164,34 +166,12 @@ func TestReconfiguration(t *testing.T) {
 	c.Neighbors[0].Enabled, c.RouterID = true, routerID(11)
 	s.Configure(c)
 	s.wantState(lo.addr(2), Active)
-	lo.connect(2, 1).readUpdate() // our route outlives the server
+	lo.connect(2, 1).readUpdate() // our route outlives the reset
 	s.until("the new hold time", func() bool { return s.sessions[lo.addr(2)].HoldTime == DefaultHoldTime/2 })
 
 	s.Configure(Config{})
 	s.until("BGP to stop", func() bool { return len(s.sessions) == 0 })
 	lo.listen(1).Close()
-}
-
-func TestOnlyANewNeighborIsTriedEagerly(t *testing.T) {
-	lo := newLoopback(t)
-	c := lo.config(2, 1)
-	c.Neighbors[0].ConnectRetry = time.Hour
-	r := newRouter(slog.New(slog.DiscardHandler))
-	defer r.shutDown()
-	r.apply(requests{config: new(c.withDefaults())})
-	wantRetry := func(want time.Duration) {
-		t.Helper()
-		var got time.Duration
-		err := r.server.gobgp.ListPeer(t.Context(), &api.ListPeerRequest{}, func(p *api.Peer) {
-			got = time.Duration(p.GetTimers().GetConfig().GetConnectRetry()) * time.Second
-		})
-		if err != nil || got != want {
-			t.Fatalf("GoBGP tries every %v (%v), want %v", got, err, want)
-		}
-	}
-	wantRetry(minConnectRetry)
-	r.tick(time.Now().Add(eagerTime))
-	wantRetry(time.Hour)
 }
 
 func TestListenIsTriedAgain(t *testing.T) {
