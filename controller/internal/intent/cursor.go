@@ -41,6 +41,10 @@ func (c *cursor) find(path string) *yangtree.Node { return c.node.Child(c.missin
 
 func (c *cursor) has(path string) bool { return c.find(path) != nil }
 
+// sets reports whether anything but defaults was written at path. A client may
+// write back the defaults that Get showed it, and they mean no more than before.
+func (c *cursor) sets(path string) bool { return !c.find(path).OnlyDefaults() }
+
 func (c *cursor) in(path string) *cursor {
 	inner := &cursor{report: c.report, parent: c, step: path, node: c.find(path)}
 	if inner.node == nil {
@@ -98,10 +102,10 @@ func (c *cursor) fail(path, format string, args ...any) {
 	c.fault(yangtree.Invalid, path, format, args...)
 }
 
-// refuse reports each of the paths that was written.
+// refuse reports each of the paths that sets anything.
 func (c *cursor) refuse(why string, paths ...string) {
 	for _, path := range paths {
-		if c.has(path) {
+		if c.sets(path) {
 			c.fail(path, "%s", why)
 		}
 	}
@@ -149,7 +153,7 @@ func (c *cursor) timer(path string, least uint64) time.Duration {
 // without the switch are a mistake; with the switch set to false they are kept for later.
 func (c *cursor) enabledBy(path string, settings ...string) bool {
 	for _, setting := range settings {
-		if c.has(setting) && !c.has(path) {
+		if c.sets(setting) && !c.has(path) {
 			c.fail(path, "must be set: while it is not true, %s has no effect", setting)
 			break
 		}

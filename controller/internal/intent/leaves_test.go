@@ -123,8 +123,9 @@ var leafCases = []struct {
 	{"hold time", "IF[ac0]/hold-time/config up=2000 down=50", func(v baseValues) {
 		v.Interfaces["ac0"].HoldUp, v.Interfaces["ac0"].HoldDown = 2*sec, 50*msec
 	}},
-	{"the router id is the LSR id", "NI[default] config/router-id=198.51.100.1\n-$LDP/global/config/lsr-id\n$LDP global/config/gtsm=true", func(v baseValues) {
+	{"the router id is the LSR id", "NI[default] config/router-id=198.51.100.1\n-$LDP/global/config/lsr-id\n$LDP global/config/session-holdtime=90", func(v baseValues) {
 		v.Router.ID, v.ldp.LSRID = ip("198.51.100.1"), ip("198.51.100.1")
+		v.ldp.KeepAlive = 90 * sec
 	}},
 	{"an LSR id wins", "NI[default] config/router-id=198.51.100.1", func(v baseValues) { v.Router.ID = ip("198.51.100.1") }},
 	{"the default instance's interfaces", `

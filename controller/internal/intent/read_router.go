@@ -35,8 +35,9 @@ func (k *check) readRouter(c *cursor) {
 		r.ID = k.local(c, routerID)
 	}
 
-	ldp := c.in("mpls/signaling-protocols/ldp")
-	if ldp.present() {
+	const ldpPath = "mpls/signaling-protocols/ldp"
+	ldp := c.in(ldpPath)
+	if c.sets(ldpPath) {
 		if r.LDP.LSRID = r.ID; ldp.has(lsrID) || !c.has(routerID) {
 			r.LDP.LSRID = k.local(ldp, lsrID)
 		}
@@ -55,7 +56,7 @@ func (k *check) readRouter(c *cursor) {
 			k.readBGP(protocol.in("bgp"), name, protocol.flag("config/enabled"))
 		}
 	}
-	if ldp.present() {
+	if c.sets(ldpPath) {
 		k.readLDP(ldp)
 	}
 	k.readMPLSInterfaces(c)

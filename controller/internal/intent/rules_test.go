@@ -112,7 +112,7 @@ var ruleCases = []struct{ lines, at, message string }{
 	{"NI[blue]/CP[pw]/config spoke=true split-horizon-group=2", "spoke", "contradicts"},
 	{"NI[blue]/CP[ac]/config spoke=true", "spoke", "with a PW"},
 	{l2p2p + "-NI[blue]/CP[pw]", "connection-points", "two connection points, not 1"},
-	{l2p2p + "NI[blue] fdb/config/mac-learning=true", "mac-learning", "no MAC table"},
+	{l2p2p + "NI[blue] fdb/config/mac-aging-time=60", "mac-aging-time", "no MAC table"},
 	{l2p2p + staticMAC + " config/connection-point=ac", "mac-table", "no MAC table"},
 	{l2p2p + "NI[blue] CP[ac]/config/maximum-entries=1", "maximum-entries", "no MAC table"},
 	{l2p2p + "NI[blue] CP[pw]/config/spoke=false", "spoke", "no split horizon"},
