@@ -76,6 +76,11 @@ func upstream(t *testing.T, names []string) *yang.Modules {
 			t.Fatal(err)
 		}
 	}
+	// What this module says is not to be said twice.
+	const handKept = "../yang/p4vpls-deviations.yang"
+	if err := modules.Parse(read(t, handKept), handKept); err != nil {
+		t.Fatal(err)
+	}
 	if err := errors.Join(modules.Process()...); err != nil {
 		t.Fatal(err)
 	}
