@@ -56,6 +56,7 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	f.SortFlags = false
 	f.StringVar(&opts.ConfigFile, "config", "", "OpenConfig `FILE`, in JSON or YAML")
 	f.BoolVar(&opts.ReplaceStored, "replace-stored", false, "let --config replace what was set over gNMI")
+	f.BoolVar(&opts.MergeStored, "merge-stored", false, "keep both the edits to --config and what was set over gNMI")
 	f.StringVar(&opts.StateDir, "state-dir", controller.DefaultStateDir, "`DIR` that keeps the configuration and the labels")
 
 	f.StringVar(&opts.Target, "target", controller.EmbeddedTarget, "the switch: embedded, or a P4Runtime server's `HOST:PORT`")

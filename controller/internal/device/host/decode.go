@@ -108,8 +108,7 @@ func decodeRoute(b []byte) (prefix netip.Prefix, r kernelRoute, ok bool) {
 
 func decodePaths(b []byte) (hops []kernelHop) {
 	for path := range records(b, unix.SizeofRtNexthop) {
-		// A path that is dead for want of carrier is left to our own view of the link, which is newer.
-		h := kernelHop{link: subject(path), dead: path[2]&(unix.RTNH_F_DEAD|unix.RTNH_F_LINKDOWN) == unix.RTNH_F_DEAD}
+		h := kernelHop{link: subject(path), dead: path[2]&unix.RTNH_F_DEAD != 0}
 		for kind, value := range attributes(path, unix.SizeofRtNexthop) {
 			h.setGateway(kind, value)
 		}

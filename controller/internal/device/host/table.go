@@ -12,7 +12,7 @@ import (
 type kernelHop struct {
 	gateway netip.Addr
 	link    int
-	// dead is one path of several, whose link has lost its last address.
+	// dead is one path of several, which the kernel passes over: its link has lost its carrier or its last address.
 	dead bool
 }
 
