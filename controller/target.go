@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -40,7 +41,7 @@ func openTarget(opts Options) (*target, error) {
 		if opts.TargetTLS != nil {
 			return nil, fmt.Errorf("the %s target is inside this process, and has no TLS", EmbeddedTarget)
 		}
-		t.embedded = softswitch.New(softswitch.Options{DeviceID: opts.DeviceID, Logger: opts.Logger})
+		t.embedded = softswitch.New(softswitch.Options{DeviceID: cmp.Or(opts.DeviceID, DefaultDeviceID), Logger: opts.Logger})
 		t.driver.Client, t.placement, t.attached = t.embedded.Client(), host.Embedded, map[fib.PortID]string{}
 		return t, nil
 	}

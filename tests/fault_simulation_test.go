@@ -183,8 +183,9 @@ func (s *simulation) heal() {
 // deleteEntry does nothing to a switch that has no pipeline or no primary just now.
 func (s *simulation) deleteEntry(pe *lab.PE, table string, n int) {
 	s.Within(func(ctx context.Context) error {
-		if entries, _ := tryReadSwitch(ctx, dialSwitch(s.Lab, pe), tableQuery(table)); len(entries) > 0 {
-			_ = s.proxies[pe].Edit(ctx, &p4v1.Update{Type: p4v1.Update_DELETE, Entity: entries[n%len(entries)]})
+		sw := dialSwitch(s.Lab, pe)
+		if entries, _ := tryReadSwitch(ctx, sw, tableQuery(table)); len(entries) > 0 {
+			_ = editSwitch(ctx, sw, &p4v1.Update{Type: p4v1.Update_DELETE, Entity: entries[n%len(entries)]})
 		}
 		return nil
 	})

@@ -170,7 +170,6 @@ func TestAuditRepairsAndCountsForeignEdits(t *testing.T) {
 		h3, h4 := l.Host("h3", pe1), l.Host("h4", pe2)
 		meshVLAN(l, 7, h3, h4)
 		pe1.Args = append(pe1.Args, "--audit-interval", "1s")
-		proxy := behindFaults(t, l, pe1)
 		up(t, l)
 		sw := dialSwitch(l, pe1)
 		other, edited := startTraffic(t, l, h3, h4, vnet.CTag(7)), startTraffic(t, l, h1, h2)
@@ -193,7 +192,7 @@ func TestAuditRepairsAndCountsForeignEdits(t *testing.T) {
 			{Type: p4v1.Update_DELETE, Entity: mac},
 			{Type: p4v1.Update_MODIFY, Entity: group},
 		}
-		l.Within(func(ctx context.Context) error { return proxy.Edit(ctx, edits...) })
+		l.Within(func(ctx context.Context) error { return editSwitch(ctx, sw, edits...) })
 
 		awaitDump(l, sw, before)
 		awaitMACEntries(l, pe1, 4)

@@ -199,6 +199,12 @@ func tryReadSwitch(ctx context.Context, sw p4v1.P4RuntimeClient, query *p4v1.Ent
 	return nil, err
 }
 
+// editSwitch writes in the name of a PE with the default election id, and without its knowledge.
+func editSwitch(ctx context.Context, sw p4v1.P4RuntimeClient, updates ...*p4v1.Update) error {
+	_, err := sw.Write(ctx, &p4v1.WriteRequest{DeviceId: 1, ElectionId: &p4v1.Uint128{Low: 1}, Updates: updates})
+	return err
+}
+
 // dumpSwitch has a line for each entry and flood group. It leaves out what depends
 // on past traffic: MACs, and the epochs that count their flushes.
 func dumpSwitch(l *lab.Lab, sw p4v1.P4RuntimeClient) (lines []string) {

@@ -7,11 +7,13 @@ import (
 
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/testutils/faultproxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4studioproxy"
 	"github.com/p4vpls/p4vpls/internal/testutils/stratumproxy"
 )
 
-// stratumAddress is where serveStratum listens, in its PE's node.
-const stratumAddress = "127.0.0.1:9560"
+// standInAddress is where serveStandIn listens, in its PE's node.
+const standInAddress = "127.0.0.1:9560"
 
 // serveUntilClosed outlives the test's context, since the PE is stopped after that
 // ends. It returns the proxy's own.
@@ -28,25 +30,37 @@ func serveUntilClosed(t testing.TB, l *lab.Lab, listener net.Listener, serve fun
 	return ctx
 }
 
-// serveStratum puts a proxy with Stratum's restrictions before a PE's switch.
-func serveStratum(t testing.TB, l *lab.Lab, pe *lab.PE) {
+// serveStandIn puts the stand-in for one of Tofino's servers before a PE's switch.
+func serveStandIn(t testing.TB, l *lab.Lab, pe *lab.PE, profile string) {
 	ports := map[string]uint32{}
 	for i, e := range pe.Ports {
 		ports[e.Name] = uint32(i + 1)
 		l.Check(e.HideFromKernel()) // as a chip's ports are
 	}
-	listener, err := pe.Listen(stratumAddress)
-	l.Check(err)
-	proxy := stratumproxy.New(dialSwitch(l, pe), ports)
-	ctx := serveUntilClosed(t, l, listener, proxy.Serve)
-	l.Check(pe.Do(func() error { return proxy.WatchLinks(ctx) }))
+	serve := func(address string, server func(context.Context, net.Listener) error) context.Context {
+		listener, err := pe.Listen(address)
+		l.Check(err)
+		return serveUntilClosed(t, l, listener, server)
+	}
+	var links *p4proxy.Links
+	var server func(context.Context, net.Listener) error
+	if profile == stratum.name {
+		proxy := stratumproxy.New(dialSwitch(l, pe), ports)
+		links, server = proxy.Links, proxy.Serve
+	} else {
+		proxy := p4studioproxy.New(dialSwitch(l, pe), ports)
+		links, server = proxy.Links, proxy.Serve
+		serve("127.0.0.1:"+p4studioproxy.BFRuntimePort, proxy.ServeBFRuntime)
+	}
+	ctx := serve(standInAddress, server)
+	l.Check(pe.Do(func() error { return links.WatchLinks(ctx) }))
 }
 
 // serveFaults serves a proxy for a PE's switch, as its controller would see that.
 func serveFaults(t *testing.T, l *lab.Lab, pe *lab.PE, listener net.Listener) *faultproxy.Proxy {
 	address := lab.SwitchAddress
-	if hasStratumProfile(l) {
-		address = stratumAddress
+	if behindStandIn(l) {
+		address = standInAddress
 	}
 	proxy := faultproxy.New(dialIn(l, pe, address))
 	serveUntilClosed(t, l, listener, proxy.Serve)

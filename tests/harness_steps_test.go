@@ -13,7 +13,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
-// onBothSwitches is for a test of what Stratum's restrictions do not touch.
+// onBothSwitches is for a test of what the kind of server does not touch.
 func onBothSwitches(t *testing.T, test func(*testing.T, *lab.Lab)) {
 	onTargets(t, []target{embedded, realBMv2}, test)
 }

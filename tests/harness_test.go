@@ -11,24 +11,28 @@ import (
 	"github.com/p4vpls/p4vpls/bmv2"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet/vnettest"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
 
 // A target is a kind of switch, and the way that the controller is told to drive it.
 type target struct {
-	name    string
-	kind    lab.Target
-	stratum bool // behind a proxy with Stratum's restrictions
+	name string
+	kind lab.Target
+	// standIn puts the stand-in for the Tofino server of that name before the switch.
+	standIn bool
 }
 
 var (
-	embedded       = target{name: "embedded", kind: lab.Embedded}
-	process        = target{name: "process", kind: lab.Process}
-	realBMv2       = target{name: "bmv2", kind: lab.BMv2}
-	stratumProcess = target{name: "stratum-process", kind: lab.Process, stratum: true}
-	stratumBMv2    = target{name: "stratum-bmv2", kind: lab.BMv2, stratum: true}
+	embedded = target{name: "embedded", kind: lab.Embedded}
+	process  = target{name: "process", kind: lab.Process}
+	realBMv2 = target{name: "bmv2", kind: lab.BMv2}
+	stratum  = target{name: "stratum", kind: lab.Process, standIn: true}
+	p4studio = target{name: "open-p4studio", kind: lab.Process, standIn: true}
 
 	// allTargets are those of the whole suite.
-	allTargets = []target{embedded, realBMv2, stratumProcess, stratumBMv2}
+	allTargets = []target{embedded, realBMv2}
+	// tofinoServers take the few tests that name them, and on request all that run on bmv2.
+	tofinoServers = []target{stratum, p4studio}
 	// outsideTargets outlive their controller.
 	outsideTargets = []target{process, realBMv2}
 )
@@ -36,9 +40,9 @@ var (
 // onEachTarget runs a test, in parallel, in an empty lab for each of allTargets.
 func onEachTarget(t *testing.T, test func(*testing.T, *lab.Lab)) { onTargets(t, allTargets, test) }
 
-// withProxied also takes a test of both switches behind Stratum's proxy, if P4VPLS_TARGETS asks for that.
+// withProxied also takes a test of an outside switch through the stand-ins, if P4VPLS_TARGETS asks for that.
 func withProxied(targets []target) []target {
-	for _, proxied := range []target{stratumProcess, stratumBMv2} {
+	for _, proxied := range tofinoServers {
 		if slices.Contains(chosenTargets(), proxied.name) && slices.Contains(targets, realBMv2) && !slices.Contains(targets, proxied) {
 			targets = append(slices.Clip(targets), proxied)
 		}
@@ -62,11 +66,13 @@ func newLab(t testing.TB, target target) *lab.Lab {
 	t.Helper()
 	needTarget(t, target)
 	l := lab.New(t, lab.Setup{Binary: binary(), Dir: t.TempDir(), Target: target.kind})
-	if target.stratum {
-		l.Args = []string{"--profile", "stratum"}
+	if target.standIn {
+		pipeline := t.TempDir()
+		l.Check(p4proxy.WritePipeline(pipeline))
+		l.Args = []string{"--profile", target.name, "--pipeline", pipeline}
 		l.Intercept = func(pe *lab.PE) string {
-			serveStratum(t, l, pe)
-			return stratumAddress
+			serveStandIn(t, l, pe, target.name)
+			return standInAddress
 		}
 	}
 	t.Cleanup(func() {
@@ -87,7 +93,7 @@ func newLab(t testing.TB, target target) *lab.Lab {
 	return l
 }
 
-func hasStratumProfile(l *lab.Lab) bool { return slices.Contains(l.Args, "stratum") }
+func behindStandIn(l *lab.Lab) bool { return slices.Contains(l.Args, "--profile") }
 
 // chosenTargets is empty unless P4VPLS_TARGETS names some.
 func chosenTargets() []string {

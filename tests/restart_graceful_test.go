@@ -5,7 +5,6 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -59,14 +58,12 @@ func restartUnnoticed(t *testing.T, l *lab.Lab, tr traffic, pe *lab.PE, end func
 	if diff := cmp.Diff(before, numbering(pe)); diff != "" {
 		t.Errorf("%s has other numbers (-before +after):\n%s", pe, diff)
 	}
-	// A core port's punt meter that reads back rounded is written again.
-	var rounded uint64
-	for _, port := range pe.Ports {
-		if hasStratumProfile(l) && strings.HasPrefix(port.Name, "core") {
-			rounded++
-		}
+	// On Tofino the meters, a few for each port, and the digest cannot be read back, and are written again.
+	var blind uint64
+	if behindStandIn(l) {
+		blind = uint64(8*len(pe.Ports) + 2)
 	}
-	if n := lab.Ask(pe, pe.Client.Switch).Counters.Updates; n > rounded {
+	if n := lab.Ask(pe, pe.Client.Switch).Counters.Updates; n > blind {
 		t.Errorf("%s made %d updates to a switch that was right", pe, n)
 	}
 }

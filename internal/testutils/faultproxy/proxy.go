@@ -5,14 +5,12 @@ package faultproxy
 import (
 	"context"
 	"net"
-	"slices"
 	"sync"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/protoadapt"
 
 	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
@@ -39,7 +37,6 @@ type Proxy struct {
 	mu       sync.Mutex
 	faults   Faults
 	conns    []net.Conn
-	bid      *p4v1.MasterArbitrationUpdate
 	commands int
 }
 
@@ -91,15 +88,6 @@ func (p *Proxy) count() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.commands++
-}
-
-// Edit writes to the switch in the controller's name, and without its knowledge.
-func (p *Proxy) Edit(ctx context.Context, updates ...*p4v1.Update) error {
-	p.mu.Lock()
-	bid := p.bid
-	p.mu.Unlock()
-	_, err := p.upstream.Write(ctx, &p4v1.WriteRequest{DeviceId: bid.GetDeviceId(), ElectionId: bid.GetElectionId(), Updates: updates})
-	return err
 }
 
 // Inject gives the controller a message as if from the switch.
@@ -154,38 +142,12 @@ func (r runtime) Write(ctx context.Context, req *p4v1.WriteRequest) (*p4v1.Write
 	if faults.Refuse == nil {
 		return r.upstream.Write(ctx, req)
 	}
-	return r.writeSome(ctx, req, faults.Refuse)
-}
-
-// writeSome answers with an outcome for each update (P4Runtime, 12.3).
-func (r runtime) writeSome(ctx context.Context, req *p4v1.WriteRequest, refuse func(*p4v1.Update) bool) (*p4v1.WriteResponse, error) {
-	outcomes := make([]protoadapt.MessageV1, len(req.Updates))
-	var passed []*p4v1.Update
-	for i, u := range req.Updates {
-		if refuse(u) {
-			outcomes[i] = &p4v1.Error{CanonicalCode: int32(codes.ResourceExhausted), Message: "refused by the test"}
-		} else {
-			passed = append(passed, u)
+	return r.WriteSome(ctx, req, func(u *p4v1.Update) error {
+		if faults.Refuse(u) {
+			return status.Error(codes.ResourceExhausted, "refused by the test")
 		}
-	}
-	req.Updates = passed
-	response, err := r.upstream.Write(ctx, req)
-	details := status.Convert(err).Details()
-	if len(passed) == len(outcomes) || err != nil && len(details) != len(passed) {
-		return response, err
-	}
-	for i := range passed {
-		outcome := &p4v1.Error{}
-		if err != nil {
-			outcome = details[i].(*p4v1.Error)
-		}
-		outcomes[slices.Index(outcomes, nil)] = outcome
-	}
-	answer, err := status.New(codes.Unknown, "some updates failed").WithDetails(outcomes...)
-	if err != nil {
-		return nil, err
-	}
-	return nil, answer.Err()
+		return nil
+	})
 }
 
 func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error {
@@ -199,7 +161,9 @@ func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error 
 	go func() {
 		// A failure also ends the other direction, which has the cause.
 		_ = p4proxy.Relay(client.Recv, func(m *p4v1.StreamMessageRequest) error {
-			r.note(m)
+			if m.GetPacket() != nil {
+				r.count()
+			}
 			return upstream.Send(m)
 		})
 	}()
@@ -225,16 +189,6 @@ func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error 
 		}
 	}
 	return err
-}
-
-func (p *Proxy) note(m *p4v1.StreamMessageRequest) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if bid := m.GetArbitration(); bid != nil {
-		p.bid = bid
-	} else if m.GetPacket() != nil {
-		p.commands++
-	}
 }
 
 func (p *Proxy) copies(m *p4v1.StreamMessageResponse) int {

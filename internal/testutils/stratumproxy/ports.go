@@ -2,45 +2,17 @@ package stratumproxy
 
 import (
 	"context"
-	"fmt"
-	"maps"
-	"net"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
-
-// SetLink sets an interface's oper-status.
-func (p *Proxy) SetLink(name string, up bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.up[name] = up
-	close(p.linksChanged)
-	p.linksChanged = make(chan struct{})
-}
-
-// WatchLinks takes each interface's state from the Linux link of that name, in
-// the calling thread's network namespace. It returns at once, and goes on until
-// ctx ends.
-func (p *Proxy) WatchLinks(ctx context.Context) error {
-	updates := make(chan netlink.LinkUpdate)
-	if err := netlink.LinkSubscribeWithOptions(updates, ctx.Done(), netlink.LinkSubscribeOptions{ListExisting: true}); err != nil {
-		return fmt.Errorf("watch links: %w", err)
-	}
-	go func() {
-		for u := range updates {
-			p.SetLink(u.Attrs().Name, u.Header.Type == unix.RTM_NEWLINK && u.Attrs().Flags&net.FlagRunning != 0)
-		}
-	}()
-	return nil
-}
 
 type management struct {
 	gnmi.UnimplementedGNMIServer
-	*Proxy
+	*p4proxy.Links
 }
 
 // parse accepts /interfaces/interface[name]/state/LEAF.
@@ -58,6 +30,8 @@ func notification(name, leaf string, value *gnmi.TypedValue) *gnmi.Notification 
 	}}}}}
 }
 
+// Get has the wildcard of common/yang_parse_tree_paths.cc:3901, and the one encoding
+// of common/config_monitoring_service.cc:298.
 func (m management) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
 	if req.Encoding != gnmi.Encoding_PROTO {
 		return nil, status.Error(codes.InvalidArgument, "Get takes only PROTO")
@@ -68,7 +42,7 @@ func (m management) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetRespo
 		if err != nil {
 			return nil, err
 		}
-		for name, number := range m.numbers {
+		for name, number := range m.Numbers {
 			if want == "*" || want == name {
 				value := &gnmi.TypedValue{Value: &gnmi.TypedValue_UintVal{UintVal: uint64(number)}}
 				response.Notification = append(response.Notification, notification(name, "ifindex", value))
@@ -78,6 +52,7 @@ func (m management) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetRespo
 	return response, nil
 }
 
+// Subscribe takes oper-status by name alone (common/yang_parse_tree_paths.cc:3367).
 func (m management) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 	req, err := stream.Recv()
 	if err != nil {
@@ -89,15 +64,13 @@ func (m management) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 		if err != nil {
 			return err
 		}
-		if _, ok := m.numbers[name]; !ok || s.Mode != gnmi.SubscriptionMode_ON_CHANGE {
+		if _, ok := m.Numbers[name]; !ok || s.Mode != gnmi.SubscriptionMode_ON_CHANGE {
 			return status.Errorf(codes.InvalidArgument, "no %s subscription for interface %q", s.Mode, name)
 		}
 		sent[name] = ""
 	}
 	for first := true; ; first = false {
-		m.mu.Lock()
-		up, changed := maps.Clone(m.up), m.linksChanged
-		m.mu.Unlock()
+		up, changed := m.State()
 		var responses []*gnmi.SubscribeResponse
 		for name, last := range sent {
 			state := "DOWN"

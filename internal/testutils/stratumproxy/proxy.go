@@ -1,19 +1,16 @@
-// Package stratumproxy makes a software switch behave as Stratum on Tofino is
-// documented to, so that tests can run the Stratum profile without a chip.
+// Package stratumproxy stands before the software switch and behaves as the source of
+// Stratum for Tofino does, so that tests can run that profile without a chip.
 //
-// Through it a switch has no idle timeout, entry metadata or direct meters; reads
-// a replica's port from egress_port alone; rounds meters; acknowledges digests
-// itself; keeps its cookie over a cold boot; and serves its ports over gNMI.
+// Each behaviour names its file in stratum/stratum at f8f7130, under stratum/hal/lib.
+// Those that start with "bf" are in barefoot/.
 package stratumproxy
 
 import (
 	"context"
-	"errors"
-	"maps"
 	"math"
-	"math/bits"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
@@ -23,196 +20,175 @@ import (
 	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 )
 
-// Proxy stands before one switch.
-type Proxy struct {
-	upstream p4v1.P4RuntimeClient
-	numbers  map[string]uint32
+// node is the only node of the chassis.
+const node = 1
 
-	mu    sync.Mutex
-	saved *p4v1.SetForwardingPipelineConfigRequest
-	// booted is closed by a cold boot, and linksChanged by SetLink. Each is then replaced.
-	booted, linksChanged chan struct{}
-	up                   map[string]bool
+// switchElection is the id with which the Proxy is the software switch's primary.
+var switchElection = &p4v1.Uint128{Low: 1}
+
+// Proxy is one Stratum process.
+type Proxy struct {
+	*p4proxy.Links
+	// Syncs counts how often a whole table of counters was fetched from the chip.
+	Syncs atomic.Int64
+
+	sw  p4proxy.Forwarder
+	ctx context.Context
+
+	// A write excludes reads and packet-out (bfrt_node.cc:188, 277, 416). It guards the next group.
+	lock     sync.RWMutex
+	attached *attachment
+	// saved is the file that outlives a restart, and running is nil while there is no pipeline.
+	saved, running *p4v1.ForwardingPipelineConfig
+
+	election election
+}
+
+// An attachment is the Proxy's stream to one process of the software switch.
+type attachment struct {
+	mu     sync.Mutex
+	stream p4v1.P4Runtime_StreamChannelClient
+	lost   atomic.Bool
+}
+
+func (a *attachment) send(m *p4v1.StreamMessageRequest) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	_ = a.stream.Send(m) // Recv returns the cause.
 }
 
 // New returns a proxy for a switch whose interfaces have the given port numbers.
-// Each is down until SetLink or WatchLinks says otherwise. A dialled upstream
-// needs its limit on received messages raised.
+// A dialled upstream needs its limit on received messages raised.
 func New(upstream p4v1.P4RuntimeClient, ports map[string]uint32) *Proxy {
-	return &Proxy{
-		upstream: upstream, numbers: maps.Clone(ports), up: map[string]bool{},
-		booted: make(chan struct{}), linksChanged: make(chan struct{}),
-	}
+	return &Proxy{Links: p4proxy.NewLinks(ports), sw: p4proxy.Forwarder{Upstream: upstream}}
 }
 
 // Serve serves P4Runtime and gNMI on one listener, until ctx ends.
 func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
-	server := p4proxy.NewServer(runtime{p4proxy.Forwarder{Upstream: p.upstream}, p})
-	gnmi.RegisterGNMIServer(server, management{Proxy: p})
+	p.ctx = ctx
+	server := p4proxy.NewServer(runtime{Proxy: p})
+	gnmi.RegisterGNMIServer(server, management{Links: p.Links})
 	return p4proxy.Serve(ctx, server, listener)
 }
 
-// ColdBoot empties the switch, keeps its pipeline and cookie, and ends every
-// stream. The controller that pushed the pipeline must still be primary.
-func (p *Proxy) ColdBoot(ctx context.Context) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.saved == nil {
-		return errors.New("cold boot: no pipeline was pushed")
-	}
-	// bmv2 would keep its multicast groups.
-	wipe := &p4v1.WriteRequest{DeviceId: p.saved.DeviceId, ElectionId: p.saved.ElectionId}
-	err := p4proxy.Forwarder{Upstream: p.upstream}.ReadEach(ctx, &p4v1.ReadRequest{DeviceId: p.saved.DeviceId, Entities: []*p4v1.Entity{{
-		Entity: &p4v1.Entity_PacketReplicationEngineEntry{PacketReplicationEngineEntry: &p4v1.PacketReplicationEngineEntry{
-			Type: &p4v1.PacketReplicationEngineEntry_MulticastGroupEntry{MulticastGroupEntry: &p4v1.MulticastGroupEntry{}},
-		}},
-	}}}, func(r *p4v1.ReadResponse) error {
-		for _, e := range r.Entities {
-			wipe.Updates = append(wipe.Updates, &p4v1.Update{Type: p4v1.Update_DELETE, Entity: e})
-		}
+// attach reaches the software switch. A new process of that is a cold boot.
+func (p *Proxy) attach(ctx context.Context) error {
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	if p.attached != nil && !p.attached.lost.Load() {
 		return nil
-	})
-	if err == nil {
-		_, err = p.upstream.Write(ctx, wipe)
 	}
-	if err == nil {
-		_, err = p.upstream.SetForwardingPipelineConfig(ctx, p.saved)
+	stream, err := p.sw.Upstream.StreamChannel(p.ctx)
+	if err != nil {
+		return err
 	}
-	close(p.booted)
-	p.booted = make(chan struct{})
-	return err
+	a := &attachment{stream: stream}
+	a.send(&p4v1.StreamMessageRequest{Update: &p4v1.StreamMessageRequest_Arbitration{
+		Arbitration: &p4v1.MasterArbitrationUpdate{DeviceId: p4proxy.SwitchDevice, ElectionId: switchElection},
+	}})
+	if _, err := stream.Recv(); err != nil {
+		return err
+	}
+	p.attached = a
+	go func() {
+		_ = p4proxy.Relay(stream.Recv, func(m *p4v1.StreamMessageResponse) error { p.fromChip(a, m); return nil })
+		a.lost.Store(true)
+		p.election.reset()
+	}()
+	return p.boot(context.WithoutCancel(ctx))
+}
+
+// ColdBoot is a restart of Stratum, after which the chip is empty.
+func (p *Proxy) ColdBoot(ctx context.Context) error {
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	p.election.reset()
+	return p.boot(ctx)
+}
+
+// boot pushes the saved pipeline, with its cookie, if the file can be parsed (common/p4_service.cc:126).
+func (p *Proxy) boot(ctx context.Context) error {
+	if p.running = nil; p.saved == nil || !parsesAsText(p.saved.ProtoReflect()) {
+		return nil
+	}
+	return p.push(ctx, p.saved)
+}
+
+func (p *Proxy) fromChip(a *attachment, m *p4v1.StreamMessageResponse) {
+	switch list, packet := m.GetDigest(), m.GetPacket(); {
+	case list != nil:
+		// It acknowledges a list at once, and gives it no id (bfrt_table_manager.cc, BuildP4DigestList).
+		a.send(&p4v1.StreamMessageRequest{Update: &p4v1.StreamMessageRequest_DigestAck{
+			DigestAck: &p4v1.DigestListAck{DigestId: list.DigestId, ListId: list.ListId},
+		}})
+		list.ListId = math.MaxUint64
+	case packet != nil:
+		// It takes only a packet's first buffer (bf_sde_wrapper.cc:1990).
+		packet.Payload = packet.Payload[:min(len(packet.Payload), p4proxy.MaxPayload)]
+	default:
+		return // It has no idle notices.
+	}
+	p.election.tellPrimary(m)
 }
 
 type runtime struct {
-	p4proxy.Forwarder
+	p4v1.UnimplementedP4RuntimeServer
 	*Proxy
 }
 
-func (r runtime) SetForwardingPipelineConfig(ctx context.Context, req *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	response, err := r.upstream.SetForwardingPipelineConfig(ctx, req)
-	if err == nil {
-		r.saved = req
-	}
-	return response, err
+var errDevice = status.Error(codes.InvalidArgument, "invalid device id")
+
+func (runtime) Capabilities(context.Context, *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
+	return &p4v1.CapabilitiesResponse{P4RuntimeApiVersion: "1.4.0-rc.5"}, nil
 }
 
-func (r runtime) Read(req *p4v1.ReadRequest, stream p4v1.P4Runtime_ReadServer) error {
-	for _, e := range req.Entities {
-		t := e.GetTableEntry()
-		if t != nil && len(t.Match) == 0 && (t.Priority != 0 || t.Action != nil || len(t.Metadata) > 0) {
-			return status.Error(codes.InvalidArgument, "a wildcard read takes no filter")
-		}
-		if m := e.GetMeterEntry(); m != nil && m.MeterId == 0 {
-			return status.Error(codes.InvalidArgument, "a read must name its meter")
-		}
-	}
-	return r.Forwarder.Read(req, stream)
-}
-
-func (r runtime) Write(ctx context.Context, req *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
-	for _, u := range req.Updates {
-		if err := restrict(u.Entity); err != nil {
-			return nil, err
-		}
-	}
-	return r.upstream.Write(ctx, req)
-}
-
-//nolint:staticcheck // Stratum knows only the deprecated fields.
-func restrict(e *p4v1.Entity) error {
-	if e.GetDirectMeterEntry() != nil || e.GetTableEntry().GetMeterConfig() != nil {
-		return status.Error(codes.Unimplemented, "no direct meters")
-	}
-	if t := e.GetTableEntry(); t != nil {
-		t.IdleTimeoutNs, t.Metadata, t.ControllerMetadata = 0, nil, 0
-	}
-	for _, r := range e.GetPacketReplicationEngineEntry().GetMulticastGroupEntry().GetReplicas() {
-		r.PortKind = &p4v1.Replica_EgressPort{EgressPort: r.GetEgressPort()}
-	}
-	if c := e.GetMeterEntry().GetConfig(); c != nil {
-		c.Cir, c.Cburst, c.Pir, c.Pburst = round(c.Cir), round(c.Cburst), round(c.Pir), round(c.Pburst)
+// loaded is what every call but a push checks first (common/p4_service.cc, DoGetForwardingPipelineConfig).
+func (p *Proxy) loaded(device uint64) error {
+	switch {
+	case device == 0:
+		return errDevice
+	case device != node || p.running == nil:
+		return status.Error(codes.FailedPrecondition, "no valid forwarding pipeline config has been pushed")
 	}
 	return nil
 }
 
-// round keeps a mantissa of eight bits.
-func round(n int64) int64 {
-	shift := max(bits.Len64(uint64(n))-8, 0)
-	return n >> shift << shift
-}
-
 func (r runtime) StreamChannel(client p4v1.P4Runtime_StreamChannelServer) error {
-	ctx, cancel := context.WithCancel(client.Context())
-	defer cancel()
-	upstream, err := r.upstream.StreamChannel(ctx)
-	if err != nil {
+	if err := r.attach(client.Context()); err != nil {
 		return err
 	}
-	r.mu.Lock()
-	booted := r.booted
-	r.mu.Unlock()
-
-	requests, responses := make(chan *p4v1.StreamMessageRequest), make(chan *p4v1.StreamMessageResponse, 4096)
-	acks, failed := make(chan *p4v1.StreamMessageRequest, 4096), make(chan error, 2)
-	go func() { failed <- pump(ctx, client.Recv, requests) }()
-	go func() { failed <- pump(ctx, upstream.Recv, responses) }()
+	c := r.election.connect()
+	defer r.election.disconnect(c)
+	ended := make(chan error, 1)
 	go func() {
-		for {
-			var m *p4v1.StreamMessageRequest
-			select {
-			case <-ctx.Done():
-				return
-			case m = <-acks:
-			case m = <-requests:
-				if m.GetDigestAck() != nil {
-					offer(responses, &p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Error{
-						Error: &p4v1.StreamError{CanonicalCode: int32(codes.Unimplemented), Message: "digests need no ack"},
-					}})
-					continue
-				}
-			}
-			_ = upstream.Send(m) // Recv returns the cause.
-		}
+		ended <- p4proxy.Relay(client.Recv, func(m *p4v1.StreamMessageRequest) error { return r.fromController(c, m) })
 	}()
 	for {
+		var m *p4v1.StreamMessageResponse
 		select {
-		case <-booted:
-			return status.Error(codes.Unavailable, "cold boot")
-		case err := <-failed:
+		case err := <-ended:
 			return err
-		case m := <-responses:
-			if m.GetIdleTimeoutNotification() != nil {
-				continue
-			}
-			if list := m.GetDigest(); list != nil {
-				offer(acks, &p4v1.StreamMessageRequest{Update: &p4v1.StreamMessageRequest_DigestAck{
-					DigestAck: &p4v1.DigestListAck{DigestId: list.DigestId, ListId: list.ListId},
-				}})
-				list.ListId = math.MaxUint64
-			}
-			if err := client.Send(m); err != nil {
-				return err
-			}
+		case <-c.dropped:
+			return status.Error(codes.Unavailable, "Stratum has stopped")
+		case <-c.owed:
+			m = r.election.update(c)
+		case m = <-c.queue:
+		}
+		if err := client.Send(m); err != nil {
+			return err
 		}
 	}
 }
 
-func pump[T any](ctx context.Context, receive func() (T, error), to chan<- T) error {
-	return p4proxy.Relay(receive, func(m T) error {
-		select {
-		case to <- m:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	})
-}
-
-func offer[T any](to chan<- T, m T) {
-	select {
-	case to <- m:
-	default:
+// fromController ignores an acknowledgement (bfrt_node.cc, HandleStreamMessageRequest).
+func (p *Proxy) fromController(c *controller, m *p4v1.StreamMessageRequest) error {
+	if bid := m.GetArbitration(); bid != nil {
+		return p.election.bid(c, bid)
 	}
+	if packet := m.GetPacket(); packet != nil && p.election.isPrimary(c) && len(packet.Payload) <= p4proxy.MaxPayload {
+		p.lock.RLock()
+		defer p.lock.RUnlock()
+		p.attached.send(m)
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package dataplane
 import (
 	"context"
 	"encoding/json"
+	"net"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -34,9 +35,10 @@ func (g *hitsGate) Read(req *p4v1.ReadRequest, stream p4v1.P4Runtime_ReadServer)
 }
 
 func outside(t testing.TB, s *testSwitch) *hitsGate {
-	gate, listener := &hitsGate{Forwarder: p4proxy.Forwarder{Upstream: s.direct}}, listen(t)
-	go p4proxy.Serve(t.Context(), p4proxy.NewServer(gate), listener) //nolint:errcheck // The driver would fail to connect.
-	s.options = Options{Target: listener.Addr().String()}
+	gate := &hitsGate{Forwarder: p4proxy.Forwarder{Upstream: s.direct}}
+	s.options = Options{Target: serve(t, func(ctx context.Context, l net.Listener) error {
+		return p4proxy.Serve(ctx, p4proxy.NewServer(gate), l)
+	})}
 	return gate
 }
 

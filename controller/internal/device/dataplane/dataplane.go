@@ -31,6 +31,10 @@ type Options struct {
 	Target string
 	TLS    *tls.Config
 
+	// BFRuntime is where open-p4studio has its link state. Empty is the usual port of Target's host.
+	BFRuntime string
+
+	// DeviceID is the profile's usual one if it is 0.
 	DeviceID uint64
 	// ElectionID ranks the controllers of one switch: the highest is primary.
 	ElectionID uint64
@@ -43,6 +47,8 @@ type Options struct {
 
 	// PacketIn receives each punted frame, and may keep it. It must not block.
 	PacketIn func(port fib.PortID, frame []byte)
+	// Adopting, if set, is called once, just before the Adoption is posted. It may wait.
+	Adopting func()
 	Logger   *slog.Logger
 }
 
@@ -51,6 +57,7 @@ type Options struct {
 type Driver struct {
 	opts    Options
 	profile profile
+	dialect p4rt.Dialect
 	schema  *entry.Schema
 	config  *p4v1.ForwardingPipelineConfig
 	log     *slog.Logger
@@ -74,9 +81,7 @@ func New(opts Options) (*Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := opts.check(profile); err != nil {
-		return nil, err
-	}
+	opts.DeviceID = cmp.Or(opts.DeviceID, profile.deviceID)
 	schema, err := entry.Bind(opts.Pipeline.Info)
 	if err != nil {
 		return nil, err
@@ -91,25 +96,28 @@ func New(opts Options) (*Driver, error) {
 	if err != nil {
 		return nil, fmt.Errorf("profile %s: %w", profile.name, err)
 	}
+	if err := opts.check(profile); err != nil {
+		return nil, err
+	}
 	d := &Driver{
 		opts: opts, profile: profile, schema: schema, config: config, log: cmp.Or(opts.Logger, slog.Default()),
+		dialect: profile.dialect(opts.Pipeline.Info),
 		ports:   portTable{configured: make(chan struct{})},
 		events:  eventQueue{ready: make(chan struct{}, 1)},
 		packets: make(chan *p4v1.PacketOut, maxPacketsOut),
 	}
-	if profile.gnmiPorts {
+	if d.NumbersPorts() {
 		d.ports.pairs.Store(layout.NewPorts(nil, nil))
 	}
 	d.macs = macs.New(macs.Options{
 		Schema: schema, IdleTimeout: profile.idleTimeout, Idle: d.postIdle, Refused: d.postRefused, Logger: d.log,
 	})
 	d.tables = tables.New(tables.Options{
-		Schema:        schema,
-		Target:        layout.Target{Ports: d.ports.pairs.Load(), NoPort: schema.MaxPort(), Trailer: opts.Pipeline.Trailer()},
-		MeterRounding: profile.meterRounding,
-		Report:        d.postResult,
-		MACsSwept:     d.macs.Swept(),
-		Logger:        d.log,
+		Schema:    schema,
+		Target:    layout.Target{Ports: d.ports.pairs.Load(), NoPort: schema.MaxPort(), Trailer: opts.Pipeline.Trailer()},
+		Report:    d.postResult,
+		MACsSwept: d.macs.Swept(),
+		Logger:    d.log,
 	})
 	return d, nil
 }
@@ -119,7 +127,7 @@ func (o Options) check(p profile) error {
 		return errors.New("the election id must be 1 or more")
 	}
 	if o.Client != nil {
-		if p.gnmiPorts {
+		if p.links != linuxLinks {
 			return fmt.Errorf("profile %s needs a switch at a HOST:PORT", p.name)
 		}
 		return nil

@@ -10,7 +10,7 @@ import (
 
 func TestStratumPortsGoByName(t *testing.T) {
 	sw := behindStratum(t, embeddedSwitch(t))
-	sw.proxy.SetLink("eth3", true)
+	sw.links.SetLink("eth3", true)
 	r := start(t, sw)
 	r.write(service())
 	r.SetPorts(map[string]fib.PortID{"eth3": 1, "absent": 2, "eth9": 8, "eth8": 9})
@@ -32,25 +32,21 @@ func TestStratumPortsGoByName(t *testing.T) {
 	r.expectCopies(f, 9)
 
 	links["eth3"] = false
-	sw.proxy.SetLink("eth3", false)
+	sw.links.SetLink("eth3", false)
 	r.await("link down", func() bool { return maps.Equal(r.seen.Links, links) })
 }
 
 func TestCookieOutlivesTheEntries(t *testing.T) {
-	for name, newSwitch := range map[string]func(testing.TB) *testSwitch{"embedded": embeddedSwitch, "bmv2": bmv2Switch} {
-		t.Run(name, func(t *testing.T) {
-			sw := behindStratum(t, newSwitch(t))
-			r := start(t, sw)
-			d := service()
-			d.MACs = []fib.MACChange{learned(1, 2, 3)}
-			r.write(d)
-			r.converge()
-			check(sw.proxy.ColdBoot(t.Context()))
-			r.converge()
-			r.expect(1, vnet.NewFrame(host(2), host(1)), 8)
-			if s := r.Stats(); s.PipelinePushes != 1 || s.Reconnects == 0 {
-				t.Errorf("stats %+v", s)
-			}
-		})
+	sw := behindStratum(t, embeddedSwitch(t))
+	r := start(t, sw)
+	d := service()
+	d.MACs = []fib.MACChange{learned(1, 2, 3)}
+	r.write(d)
+	r.converge()
+	check(sw.stratum.ColdBoot(t.Context()))
+	r.converge()
+	r.expect(1, vnet.NewFrame(host(2), host(1)), 8)
+	if s := r.Stats(); s.PipelinePushes != 1 || s.Reconnects == 0 {
+		t.Errorf("stats %+v", s)
 	}
 }

@@ -7,38 +7,73 @@ import (
 
 	p4config "github.com/p4lang/p4runtime/go/p4/config/v1"
 
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/pipeline"
 )
 
 // A profile is what differs between P4Runtime servers. On all of them the driver
 // does without entry metadata, names a replica's port in egress_port, and reads
-// the entries whatever the cookie says.
+// the entries whatever the cookie says. docs/tofino.md has the source of each fact.
 type profile struct {
 	name      string
 	packaging pipeline.Packaging
+	// deviceID is the usual id of the first switch.
+	deviceID uint64
+	links    linkSource
 	// idleTimeout says that the switch can be trusted to report idle entries.
 	idleTimeout bool
 	// acksDigests says that the switch acknowledges digests itself.
 	acksDigests bool
-	// gnmiPorts says that port numbers and link state come from the switch's gNMI.
-	gnmiPorts bool
-	// chip says that the switch is a Tofino, whose packet I/O has a limit.
-	chip bool
+	// blindDigest says that a digest reads back as configured, whether it is or not.
+	blindDigest bool
 	// wildcardCounters says that reading one cell of a counter costs as much as reading all.
 	wildcardCounters bool
-	// meterRounding is the fraction by which a meter may read back changed.
-	meterRounding float64
+	// fullWidth says that the server takes a value only at its field's whole width.
+	fullWidth bool
+	// chip says that the switch is a Tofino. Its packet I/O has a limit, and its
+	// meters read back as the hardware encodes them, if at all.
+	chip bool
 }
 
-// Tofino's packet I/O goes through DMA buffers of 2,048 bytes. An IP packet of
-// chipControlMTU leaves room in one for our header, Ethernet's, tags, labels and the FCS.
-const chipControlMTU = 2000
+// A linkSource says who knows whether a port is up.
+type linkSource uint8
+
+const (
+	linuxLinks linkSource = iota
+	// gnmiLinks come with the ports' numbers, by name.
+	gnmiLinks
+	bfRuntimeLinks
+)
+
+const (
+	// maxChipFrame, with our header and the FCS, fits one of Tofino's DMA buffers of 2,048 bytes.
+	maxChipFrame = 2040
+	// chipControlMTU leaves room in such a frame for Ethernet's header, tags and labels.
+	chipControlMTU = 2000
+)
 
 var profiles = [...]profile{
-	{name: "bmv2", packaging: pipeline.BMv2},
-	{name: "stratum", packaging: pipeline.Stratum, acksDigests: true, gnmiPorts: true, chip: true, wildcardCounters: true, meterRounding: 0.05},
-	{name: "open-p4studio", packaging: pipeline.P4Studio, chip: true, idleTimeout: true, meterRounding: 0.05},
+	{name: "bmv2", packaging: pipeline.BMv2, deviceID: 1},
+	{
+		name: "stratum", packaging: pipeline.Stratum, deviceID: 1, links: gnmiLinks, chip: true,
+		acksDigests: true, blindDigest: true, wildcardCounters: true,
+	},
+	{
+		name: "open-p4studio", packaging: pipeline.P4Studio, deviceID: 0, links: bfRuntimeLinks, chip: true,
+		idleTimeout: true, fullWidth: true,
+	},
 }
+
+func (p profile) dialect(info *p4config.P4Info) p4rt.Dialect {
+	d := p4rt.Dialect{ChipMeters: p.chip, BlindDigest: p.blindDigest}
+	if p.fullWidth {
+		d.Widths = p4rt.WidthsOf(info)
+	}
+	return d
+}
+
+// carries reports whether a frame passes whole through packet-in and packet-out.
+func (p profile) carries(frame []byte) bool { return !p.chip || len(frame) <= maxChipFrame }
 
 // Profiles lists the kinds of switch.
 func Profiles() (names []string) {

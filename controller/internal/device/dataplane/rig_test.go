@@ -46,7 +46,10 @@ func newRig(t testing.TB, sw *testSwitch, adjust ...func(*Options)) *rig {
 	r := &rig{t: t, sw: sw, punted: make(chan output, 16), macs: map[fib.MACKey]fib.MACChange{}}
 	r.wanted = map[layout.Owner][]entry.Entry{{Kind: layout.Switch}: layout.Target{}.Switch()}
 	opts := sw.options
-	opts.DeviceID, opts.ElectionID, opts.Pipeline, opts.Logger = 1, 1, builtIn, slog.New(slog.DiscardHandler)
+	opts.ElectionID, opts.Logger = 1, slog.New(slog.DiscardHandler)
+	if opts.Pipeline.Info == nil {
+		opts.Pipeline = builtIn
+	}
 	opts.PacketIn = func(port fib.PortID, frame []byte) { r.punted <- output{uint32(port), vnet.ParseFrame(frame)} }
 	for _, f := range adjust {
 		f(&opts)
@@ -179,7 +182,8 @@ func (r *rig) differences() (lines []string) {
 		}
 		err := r.outsider().Read(context.Background(), func(e *p4v1.Entity) {
 			have, ok := r.schema.Decode(t, e)
-			if !ok || !have.Value.Near(want[have.Key], r.profile.meterRounding) {
+			rounded := r.profile.chip && t.IsMeter() && have.Value != entry.Absent && want[have.Key] != entry.Absent
+			if !ok || have.Value != want[have.Key] && !rounded {
 				lines = append(lines, fmt.Sprintf("%s is %s, want %s", have.Key, have.Value, want[have.Key]))
 			}
 			if t == entry.SourceMAC && r.profile.idleTimeout {

@@ -78,7 +78,7 @@ func (d *Driver) connect(ctx context.Context) error {
 	var conn *grpc.ClientConn
 	var err error
 	if s.rpc == nil {
-		if conn, err = d.dial(); err != nil {
+		if conn, err = d.dial(d.opts.Target); err != nil {
 			return err
 		}
 		defer conn.Close()
@@ -93,7 +93,7 @@ func (d *Driver) connect(ctx context.Context) error {
 	}
 
 	var prerequisites []<-chan struct{}
-	if d.profile.gnmiPorts {
+	if d.NumbersPorts() {
 		reported := make(chan struct{})
 		prerequisites = append(prerequisites, reported, d.ports.configured)
 		group.Go(func() error { return d.watchPorts(ctx, gnmi.NewGNMIClient(conn), reported) })
@@ -119,12 +119,12 @@ func (d *Driver) connect(ctx context.Context) error {
 	return group.Wait()
 }
 
-func (d *Driver) dial() (*grpc.ClientConn, error) {
+func (d *Driver) dial(address string) (*grpc.ClientConn, error) {
 	security := insecure.NewCredentials()
 	if d.opts.TLS != nil {
 		security = credentials.NewTLS(d.opts.TLS)
 	}
-	return grpc.NewClient("passthrough:///"+d.opts.Target,
+	return grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(security),
 		grpc.WithNoProxy(),
 		grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window),
@@ -149,7 +149,8 @@ func (s *session) keepAlive(ctx context.Context) error {
 // serve loads the pipeline, reads the switch, and starts the writers.
 func (s *session) serve(ctx context.Context, group *errgroup.Group, id *p4v1.Uint128) error {
 	c := &p4rt.Client{
-		RPC: s.rpc, DeviceID: s.opts.DeviceID, ElectionID: id, Serialized: s.opts.Client == nil, Tally: &s.counts.Tally,
+		RPC: s.rpc, DeviceID: s.opts.DeviceID, ElectionID: id, Serialized: s.opts.Client == nil,
+		Dialect: s.dialect, Tally: &s.counts.Tally,
 	}
 	cookie, err := c.Cookie(ctx)
 	if err != nil {
@@ -164,6 +165,14 @@ func (s *session) serve(ctx context.Context, group *errgroup.Group, id *p4v1.Uin
 		s.counts.pushes.Add(1)
 	}
 	s.primary.Store(c)
+	if s.profile.links == bfRuntimeLinks {
+		links, err := s.newLinkPoller()
+		if err != nil {
+			return err
+		}
+		links.poll(ctx) // before the adoption, or every port would be down for a moment
+		group.Go(func() error { return links.run(ctx) })
+	}
 
 	if err := s.macs.Load(ctx, c); err != nil {
 		return err
@@ -174,6 +183,9 @@ func (s *session) serve(ctx context.Context, group *errgroup.Group, id *p4v1.Uin
 	}
 	if adoption != nil {
 		adoption.Stations = s.macs.Adopt()
+		if s.opts.Adopting != nil {
+			s.opts.Adopting()
+		}
 	} else {
 		s.counts.reconnects.Add(1)
 	}

@@ -18,8 +18,10 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -38,6 +40,24 @@ func leftBehind(t *testing.T, sw *testSwitch) {
 	r.write(d)
 	r.converge()
 	r.stop()
+}
+
+// blindWrites is the most updates that make sure of what cannot be read back.
+func (r *rig) blindWrites() (n uint64) {
+	if !r.profile.chip {
+		return 0
+	}
+	for owner, entries := range r.wanted {
+		if owner.Kind == layout.Attachment {
+			n += uint64(entry.NumStormClasses)
+		}
+		for _, e := range entries {
+			if e.Key.Table == entry.PuntMeter {
+				n++
+			}
+		}
+	}
+	return n + 2 // The digest is inserted, and then modified.
 }
 
 func TestRestartAdopts(t *testing.T) {
@@ -67,11 +87,7 @@ func TestRestartAdopts(t *testing.T) {
 		delete(d.LSPs, 150_000)
 		d.MACs = []fib.MACChange{learned(1, 1, 1)}
 		r.write(d)
-		allowed := uint64(0)
-		if sw.proxy != nil {
-			allowed = 3 // the meters, which read back rounded
-		}
-		if s := r.Stats(); s.Writes > allowed || s.PipelinePushes != 0 {
+		if s := r.Stats(); s.Writes > r.blindWrites() || s.PipelinePushes != 0 {
 			t.Errorf("%d writes and %d pushes to a switch that was right", s.Writes, s.PipelinePushes)
 		}
 		r.expectTransit()
@@ -184,7 +200,10 @@ func TestStandby(t *testing.T) {
 func TestNewPipelineReplacesOld(t *testing.T) {
 	onEverySwitch(t, func(t *testing.T, sw *testSwitch) {
 		leftBehind(t, sw)
-		r := start(t, sw, func(o *Options) { o.Pipeline.BMv2 = append(slices.Clone(o.Pipeline.BMv2), '\n') })
+		r := start(t, sw, func(o *Options) {
+			o.Pipeline.Info = proto.CloneOf(o.Pipeline.Info)
+			o.Pipeline.Info.PkgInfo.Version = "another"
+		})
 		r.write(service())
 		r.converge()
 		r.expect(1, broadcast(1), 2, 8, 9)
@@ -311,7 +330,11 @@ func TestAuditRepairs(t *testing.T) {
 			}
 		}
 		r.converge()
-		r.await("a count of each repair", func() bool { return r.Stats().AuditRepairs == uint64(len(edits)) })
+		// What cannot be read back is written again, and not counted.
+		counted := slices.DeleteFunc(edits, func(u *p4v1.Update) bool {
+			return r.profile.chip && u.Entity.GetMeterEntry() != nil || r.profile.blindDigest && u.Entity.GetDigestEntry() != nil
+		})
+		r.await("a count of each repair", func() bool { return r.Stats().AuditRepairs == uint64(len(counted)) })
 	})
 }
 

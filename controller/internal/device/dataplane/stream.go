@@ -21,9 +21,9 @@ const (
 )
 
 // PacketOut sends a copy of frame on a port. It drops the frame if the queue is
-// full or this controller is not primary.
+// full, the frame is too long for the switch, or this controller is not primary.
 func (d *Driver) PacketOut(port fib.PortID, frame []byte) {
-	if number, ok := d.ports.pairs.Load().Number(port); ok && d.primary.Load() != nil {
+	if number, ok := d.ports.pairs.Load().Number(port); ok && d.primary.Load() != nil && d.profile.carries(frame) {
 		select {
 		case d.packets <- d.schema.PacketOut(number, bytes.Clone(frame)):
 			return
@@ -45,6 +45,7 @@ func (s *session) send(ctx context.Context) error {
 				s.counts.droppedPacketsOut.Add(1)
 				continue
 			}
+			s.dialect.PacketOut(packet)
 			m = &p4v1.StreamMessageRequest{Update: &p4v1.StreamMessageRequest_Packet{Packet: packet}}
 			s.counts.packetsOut.Add(1)
 		}
@@ -123,7 +124,8 @@ func (e *election) update(ctx context.Context, u *p4v1.MasterArbitrationUpdate) 
 func (s *session) packetIn(packet *p4v1.PacketIn) {
 	number, ok := s.schema.IngressPort(packet)
 	port, known := s.ports.pairs.Load().ID(number)
-	if !ok || !known || s.primary.Load() == nil || s.opts.PacketIn == nil {
+	// Stratum cuts a long frame short, and does not say so.
+	if !ok || !known || !s.profile.carries(packet.Payload) || s.primary.Load() == nil || s.opts.PacketIn == nil {
 		s.counts.droppedPacketsIn.Add(1)
 		return
 	}

@@ -22,6 +22,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet/vnettest"
 	"github.com/p4vpls/p4vpls/internal/softswitch"
+	"github.com/p4vpls/p4vpls/internal/testutils/p4proxy"
 	"github.com/p4vpls/p4vpls/internal/testutils/stratumproxy"
 )
 
@@ -40,7 +41,8 @@ var allPorts = []uint32{1, 2, 3, 8, 9}
 type testSwitch struct {
 	options Options // how a driver reaches it
 	direct  p4v1.P4RuntimeClient
-	proxy   *stratumproxy.Proxy
+	stratum *stratumproxy.Proxy
+	links   *p4proxy.Links // of a stand-in
 	inject  func(port uint32, f vnet.Frame)
 
 	mu  sync.Mutex
@@ -151,23 +153,10 @@ func listen(t testing.TB) net.Listener {
 
 func portName(port uint32) string { return fmt.Sprint("eth", port) }
 
-func behindStratum(t testing.TB, s *testSwitch) *testSwitch {
-	numbers := map[string]uint32{}
-	for _, port := range allPorts {
-		numbers[portName(port)] = port
-	}
-	s.proxy = stratumproxy.New(s.direct, numbers)
-	listener := listen(t)
-	go s.proxy.Serve(t.Context(), listener) //nolint:errcheck // The driver would fail to connect.
-	s.options = Options{Target: listener.Addr().String(), Profile: "stratum"}
-	return s
-}
-
 func onEverySwitch(t *testing.T, test func(*testing.T, *testSwitch)) {
-	for name, start := range map[string]func(testing.TB) *testSwitch{"embedded": embeddedSwitch, "bmv2": bmv2Switch} {
-		t.Run(name, func(t *testing.T) { test(t, start(t)) })
-		t.Run(name+"-stratum", func(t *testing.T) { test(t, behindStratum(t, start(t))) })
-	}
+	t.Run("embedded", func(t *testing.T) { test(t, embeddedSwitch(t)) })
+	t.Run("bmv2", func(t *testing.T) { test(t, bmv2Switch(t)) })
+	onEachTofinoServer(t, test)
 }
 
 // A faultyClient stands between a driver and a switch that can be replaced.

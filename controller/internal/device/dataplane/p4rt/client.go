@@ -14,6 +14,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/p4vpls/p4vpls/internal/protofield"
 )
 
 // MaxBatch is the most updates in one Write. Larger ones are no faster on bmv2.
@@ -33,6 +35,7 @@ type Client struct {
 	ElectionID *p4v1.Uint128
 	// Serialized says that RPC's responses arrive as bytes.
 	Serialized bool
+	Dialect    Dialect
 	Tally      *Tally
 }
 
@@ -52,6 +55,9 @@ func (r *Refusal) Error() string { return fmt.Sprintf("%s (%s)", r.Message, r.Co
 func (c *Client) Write(ctx context.Context, updates []*p4v1.Update) ([]*Refusal, error) {
 	if len(updates) == 0 {
 		return nil, nil
+	}
+	for _, u := range updates {
+		c.Dialect.update(u)
 	}
 	refusals, err := c.write(ctx, updates)
 	var again []*p4v1.Update
@@ -81,6 +87,11 @@ func (c *Client) Write(ctx context.Context, updates []*p4v1.Update) ([]*Refusal,
 			refusals[places[i]] = r
 		}
 	}
+	for _, r := range refusals {
+		if r != nil {
+			c.Tally.Refused.Add(1)
+		}
+	}
 	return refusals, err
 }
 
@@ -108,7 +119,6 @@ func (c *Client) write(ctx context.Context, updates []*p4v1.Update) ([]*Refusal,
 		}
 		if code := codes.Code(e.CanonicalCode); code != codes.OK {
 			refusals[i] = &Refusal{code, e.Message}
-			c.Tally.Refused.Add(1)
 		}
 	}
 	return refusals, nil
@@ -160,11 +170,11 @@ func receiveSerialized(stream p4v1.P4Runtime_ReadClient, visit func(*p4v1.Entity
 	}
 	var d entityDecoder
 	// Unmarshalling has checked the framing of these fields.
-	for f := range fields(response.ProtoReflect().GetUnknown()) {
-		if !f.isBytes(responseEntities) {
+	for f := range protofield.All(response.ProtoReflect().GetUnknown()) {
+		if !f.IsBytes(responseEntities) {
 			continue
 		}
-		e, err := d.decode(f.bytes)
+		e, err := d.decode(f.Bytes)
 		if err != nil {
 			return err
 		}

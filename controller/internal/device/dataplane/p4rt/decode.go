@@ -3,6 +3,8 @@ package p4rt
 import (
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/p4vpls/p4vpls/internal/protofield"
 )
 
 // The fields of p4runtime.proto that an entityDecoder reads itself.
@@ -41,7 +43,7 @@ type exactMatch struct {
 
 // decode returns an entity that is valid until the next call, and shares b.
 func (d *entityDecoder) decode(b []byte) (*p4v1.Entity, error) {
-	if entry, ok := sole(b, entityTableEntry); ok && d.readEntry(entry) {
+	if entry, ok := protofield.Sole(b, entityTableEntry); ok && d.readEntry(entry) {
 		d.entity.Entity, d.entityKind.TableEntry = &d.entityKind, &d.entry
 		return &d.entity, nil
 	}
@@ -53,16 +55,16 @@ func (d *entityDecoder) decode(b []byte) (*p4v1.Entity, error) {
 func (d *entityDecoder) readEntry(b []byte) bool {
 	e := &d.entry
 	e.TableId, e.Match, e.Action, e.CounterData, e.IdleTimeoutNs = 0, e.Match[:0], nil, nil, 0
-	for f := range fields(b) {
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(entryTableID):
-			e.TableId = uint32(f.number)
-		case f.isNumber(entryIdleTimeout):
-			e.IdleTimeoutNs = int64(f.number)
-		case f.isBytes(entryMatch) && d.readMatch(f.bytes):
-		case f.isBytes(entryCounterData) && e.CounterData == nil && d.readCounter(f.bytes):
+		case f.IsNumber(entryTableID):
+			e.TableId = uint32(f.Number)
+		case f.IsNumber(entryIdleTimeout):
+			e.IdleTimeoutNs = int64(f.Number)
+		case f.IsBytes(entryMatch) && d.readMatch(f.Bytes):
+		case f.IsBytes(entryCounterData) && e.CounterData == nil && d.readCounter(f.Bytes):
 			e.CounterData = &d.counter
-		case f.isBytes(entryAction) && e.Action == nil && d.readAction(f.bytes):
+		case f.IsBytes(entryAction) && e.Action == nil && d.readAction(f.Bytes):
 			e.Action, d.tableAction.Type, d.actionKind.Action = &d.tableAction, &d.actionKind, &d.action
 		default:
 			return false
@@ -73,12 +75,12 @@ func (d *entityDecoder) readEntry(b []byte) bool {
 
 func (d *entityDecoder) readCounter(b []byte) bool {
 	d.counter.ByteCount, d.counter.PacketCount = 0, 0
-	for f := range fields(b) {
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(counterBytes):
-			d.counter.ByteCount = int64(f.number)
-		case f.isNumber(counterPackets):
-			d.counter.PacketCount = int64(f.number)
+		case f.IsNumber(counterBytes):
+			d.counter.ByteCount = int64(f.Number)
+		case f.IsNumber(counterPackets):
+			d.counter.PacketCount = int64(f.Number)
 		default:
 			return false
 		}
@@ -90,12 +92,12 @@ func (d *entityDecoder) readMatch(b []byte) (ok bool) {
 	m := nth(&d.matches, len(d.entry.Match))
 	m.match.FieldId, m.match.FieldMatchType, m.kind.Exact = 0, &m.kind, &m.exact
 	d.entry.Match = append(d.entry.Match, &m.match)
-	for f := range fields(b) {
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(matchFieldID):
-			m.match.FieldId = uint32(f.number)
-		case f.isBytes(matchExact):
-			if m.exact.Value, ok = sole(f.bytes, exactValue); !ok {
+		case f.IsNumber(matchFieldID):
+			m.match.FieldId = uint32(f.Number)
+		case f.IsBytes(matchExact):
+			if m.exact.Value, ok = protofield.Sole(f.Bytes, exactValue); !ok {
 				return false
 			}
 		default:
@@ -108,12 +110,12 @@ func (d *entityDecoder) readMatch(b []byte) (ok bool) {
 func (d *entityDecoder) readAction(b []byte) bool {
 	a := &d.action
 	a.ActionId, a.Params = 0, a.Params[:0]
-	b, ok := sole(b, tableActionAction)
-	for f := range fields(b) {
+	b, ok := protofield.Sole(b, tableActionAction)
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(actionID):
-			a.ActionId = uint32(f.number)
-		case f.isBytes(actionParams) && d.readParam(f.bytes):
+		case f.IsNumber(actionID):
+			a.ActionId = uint32(f.Number)
+		case f.IsBytes(actionParams) && d.readParam(f.Bytes):
 		default:
 			return false
 		}
@@ -125,15 +127,23 @@ func (d *entityDecoder) readParam(b []byte) bool {
 	p := nth(&d.params, len(d.action.Params))
 	p.ParamId, p.Value = 0, nil
 	d.action.Params = append(d.action.Params, p)
-	for f := range fields(b) {
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(paramID):
-			p.ParamId = uint32(f.number)
-		case f.isBytes(paramValue):
-			p.Value = f.bytes
+		case f.IsNumber(paramID):
+			p.ParamId = uint32(f.Number)
+		case f.IsBytes(paramValue):
+			p.Value = f.Bytes
 		default:
 			return false
 		}
 	}
 	return true
+}
+
+// nth returns an element of a list, which it lengthens by one if need be.
+func nth[T any](list *[]*T, n int) *T {
+	if n == len(*list) {
+		*list = append(*list, new(T))
+	}
+	return (*list)[n]
 }

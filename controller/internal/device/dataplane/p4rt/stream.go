@@ -4,6 +4,8 @@ import (
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/p4vpls/p4vpls/internal/protofield"
 )
 
 // The fields of p4runtime.proto and p4data.proto that make a digest list.
@@ -51,7 +53,7 @@ type member struct {
 }
 
 func (d *digestDecoder) decode(b []byte) (*p4v1.StreamMessageResponse, error) {
-	if list, ok := sole(b, streamDigest); ok && d.readList(list) {
+	if list, ok := protofield.Sole(b, streamDigest); ok && d.readList(list) {
 		d.response.Update, d.kind.Digest = &d.kind, &d.list
 		return &d.response, nil
 	}
@@ -62,15 +64,15 @@ func (d *digestDecoder) decode(b []byte) (*p4v1.StreamMessageResponse, error) {
 func (d *digestDecoder) readList(b []byte) bool {
 	l := &d.list
 	l.DigestId, l.ListId, l.Timestamp, l.Data = 0, 0, 0, l.Data[:0]
-	for f := range fields(b) {
+	for f := range protofield.All(b) {
 		switch {
-		case f.isNumber(listDigestID):
-			l.DigestId = uint32(f.number)
-		case f.isNumber(listID):
-			l.ListId = f.number
-		case f.isNumber(listTimestamp):
-			l.Timestamp = int64(f.number)
-		case f.isBytes(listData) && d.readSample(f.bytes):
+		case f.IsNumber(listDigestID):
+			l.DigestId = uint32(f.Number)
+		case f.IsNumber(listID):
+			l.ListId = f.Number
+		case f.IsNumber(listTimestamp):
+			l.Timestamp = int64(f.Number)
+		case f.IsBytes(listData) && d.readSample(f.Bytes):
 		default:
 			return false
 		}
@@ -82,10 +84,10 @@ func (d *digestDecoder) readSample(b []byte) bool {
 	s := nth(&d.samples, len(d.list.Data))
 	s.data.Data, s.kind.Struct, s.value.Members = &s.kind, &s.value, s.value.Members[:0]
 	d.list.Data = append(d.list.Data, &s.data)
-	b, isStruct := sole(b, dataStruct)
-	for f := range fields(b) {
-		bits, isBits := sole(f.bytes, dataBitstring)
-		if !f.isBytes(structMembers) || !isBits {
+	b, isStruct := protofield.Sole(b, dataStruct)
+	for f := range protofield.All(b) {
+		bits, isBits := protofield.Sole(f.Bytes, dataBitstring)
+		if !f.IsBytes(structMembers) || !isBits {
 			return false
 		}
 		m := nth(&s.members, len(s.value.Members))

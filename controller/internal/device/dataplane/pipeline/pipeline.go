@@ -5,11 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	p4config "github.com/p4lang/p4runtime/go/p4/config/v1"
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/p4vpls/p4vpls/internal/protofield"
 )
 
 // Pipeline is a compiled P4 program. One of BMv2 and Tofino is set.
@@ -36,14 +38,14 @@ const (
 	BMv2 Packaging = iota
 	// Stratum is its BfPipelineConfig message for Tofino, and the JSON for bmv2.
 	Stratum
-	// P4Studio is the program's name, tofino.bin and context.json, each after its length.
+	// P4Studio is the program's name, tofino.bin, context.json and an empty name, each after its length.
 	P4Studio
 )
 
 // Trailer returns how many bytes after a frame's payload the program counts in
 // the frame's length: Tofino counts the FCS.
 func (p Pipeline) Trailer() uint16 {
-	if p.Tofino != nil {
+	if arch := p.Info.GetPkgInfo().GetArch(); arch == "tna" || arch == "t2na" {
 		return 4
 	}
 	return 0
@@ -54,6 +56,11 @@ func (p Pipeline) Config(packaging Packaging) (*p4v1.ForwardingPipelineConfig, e
 	device, err := p.deviceConfig(packaging)
 	if err != nil {
 		return nil, err
+	}
+	if packaging == Stratum {
+		if p.Info, err = infoForStratum(p.Info); err != nil {
+			return nil, err
+		}
 	}
 	config := &p4v1.ForwardingPipelineConfig{P4Info: p.Info, P4DeviceConfig: device}
 	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(config)
@@ -89,22 +96,37 @@ func (t *Tofino) forStratum() ([]byte, error) {
 	if t.BFRuntime == nil {
 		return nil, errors.New("the pipeline lacks bfrt.json, which Stratum needs: compile with --bf-rt-schema")
 	}
-	config := appendField(nil, p4Name, []byte(t.Name))
-	config = appendField(config, bfruntimeInfo, t.BFRuntime)
-	profile := appendField(nil, profileName, []byte(t.Pipeline))
-	profile = appendField(profile, context, t.Context)
-	profile = appendField(profile, binary, t.Binary)
-	// Packed varints: all four pipes, as in the .conf file of the vendor's tools.
-	profile = appendField(profile, pipeScope, []byte{0, 1, 2, 3})
-	return appendField(config, profiles, profile), nil
+	field := protofield.Bytes
+	return slices.Concat(field(p4Name, []byte(t.Name)), field(bfruntimeInfo, t.BFRuntime), field(profiles,
+		field(profileName, []byte(t.Pipeline)), field(context, t.Context), field(binary, t.Binary),
+		// Packed varints: all four pipes, as in the .conf file of the vendor's tools.
+		field(pipeScope, []byte{0, 1, 2, 3}))), nil
 }
 
-func appendField(b []byte, number protowire.Number, value []byte) []byte {
-	return protowire.AppendBytes(protowire.AppendTag(b, number, protowire.BytesType), value)
+// infoForStratum leaves out what P4Runtime gained after 1.4.0-rc.5. Stratum saves a
+// P4Info as text, and after a restart cannot parse a field that it does not know.
+func infoForStratum(info *p4config.P4Info) (*p4config.P4Info, error) {
+	encoded, err := proto.Marshal(info)
+	if err != nil {
+		return nil, err
+	}
+	info = &p4config.P4Info{}
+	if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(encoded, info); err != nil {
+		return nil, err
+	}
+	if info.PkgInfo != nil {
+		info.PkgInfo.PlatformProperties = nil
+	}
+	for _, t := range info.Tables {
+		t.InitialDefaultAction, t.HasInitialEntries = nil, false
+	}
+	return info, nil
 }
 
+// forP4Studio ends with an empty name for the pipeline, which tells the server that
+// no bfrt.json follows. Without one it would read past the end.
 func (t *Tofino) forP4Studio() (config []byte) {
-	for _, chunk := range [][]byte{[]byte(t.Name), t.Binary, t.Context} {
+	for _, chunk := range [][]byte{[]byte(t.Name), t.Binary, t.Context, nil} {
 		config = append(binary.LittleEndian.AppendUint32(config, uint32(len(chunk))), chunk...)
 	}
 	return config

@@ -54,7 +54,7 @@ func TestPackaging(t *testing.T) {
 		"bmv2":            {bmv2, BMv2, "[1]"},
 		"bmv2 on Stratum": {bmv2, Stratum, "[1]"},
 		"Stratum":         {tofinoOutput(), Stratum, "\x0a\x04vpls\x12\x02RT\x1a\x17\x0a\x04pipe\x12\x03CTX\x1a\x04BIN!\x22\x04\x00\x01\x02\x03"},
-		"open-p4studio":   {tofinoOutput(), P4Studio, "\x04\x00\x00\x00vpls\x04\x00\x00\x00BIN!\x03\x00\x00\x00CTX"},
+		"open-p4studio":   {tofinoOutput(), P4Studio, "\x04\x00\x00\x00vpls\x04\x00\x00\x00BIN!\x03\x00\x00\x00CTX\x00\x00\x00\x00"},
 	} {
 		if got := packaged(t, test.dir, test.packaging); string(got) != test.want {
 			t.Errorf("%s: %q, want %q", name, got, test.want)

@@ -38,6 +38,10 @@ func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Ado
 		if !Holds(t) {
 			continue
 		}
+		if blind(c.Dialect, t) {
+			s.forget(t)
+			continue
+		}
 		queries := s.opts.Schema.Queries(t)
 		if t == entry.StormMeter && pushed {
 			queries = nil
@@ -87,6 +91,9 @@ func (s *Store) adopt() *fib.Adoption {
 // Audit compares one table with the switch while Run goes on, has Run repair
 // what differs, and returns how many entries did. One Audit runs at a time.
 func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, error) {
+	if blind(c.Dialect, t) {
+		return 0, s.call(ctx, func() { s.forget(t) })
+	}
 	var meters []entry.Key
 	err := s.call(ctx, func() {
 		s.written = map[entry.Key]bool{}
@@ -168,7 +175,7 @@ func (s *Store) observe(t entry.Table, found map[entry.Key]entry.Value) (differe
 		if s.written[k] {
 			return
 		}
-		if c := s.cell(k); !c.have.Near(have, s.opts.MeterRounding) {
+		if c := s.cell(k); c.have != have {
 			c.have = have
 			differences++
 			s.review(k, c)

@@ -18,6 +18,8 @@ import (
 func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 	backoff := p4rt.Backoff{Min: 100 * time.Millisecond, Max: 30 * time.Second}
 	var retry <-chan time.Time
+	// An AC that is adopted as it stands may have had other limits.
+	adoptedBlind := len(s.adopted) > 0 && blind(c.Dialect, entry.StormMeter)
 	for owed := true; ; {
 		s.takePorts()
 		s.takeSweep()
@@ -26,7 +28,11 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 			return err
 		}
 		if !s.purging {
-			owed = s.take() || owed
+			took := s.take()
+			if owed = owed || took; took && adoptedBlind {
+				adoptedBlind = false
+				s.forget(entry.StormMeter)
+			}
 			if err := s.flush(ctx, c); err != nil {
 				return err
 			}
@@ -80,6 +86,9 @@ func (s *Store) flush(ctx context.Context, c *p4rt.Client) error {
 		return nil
 	}
 	s.includeRefused()
+	if blind(c.Dialect, entry.StormMeter) {
+		s.openNewStormMeters()
+	}
 	stages, cells := s.plan(), s.dirty
 	s.dirty = map[entry.Key]*cell{}
 	w := writer{Store: s, client: c, held: map[layout.Owner]error{}}
