@@ -22,7 +22,7 @@ func (k *check) readBGP(c *cursor, name string, enabled bool) {
 	b := &BGP{
 		Protocol: name,
 		AS:       readAS(global, "config/as"),
-		RouterID: k.router.LDP.LSRID,
+		RouterID: cmp.Or(k.router.ID, k.router.LDP.LSRID),
 		GracefulRestart: BGPGracefulRestart{
 			Enabled:     restart.enabledBy("enabled", "restart-time"),
 			RestartTime: time.Duration(restart.within("restart-time", 1, maxRestartTime)) * time.Second,

@@ -24,6 +24,7 @@ func (k *check) service(c *cursor) *Service {
 	for point := range c.each(pointList) {
 		s.Points = append(s.Points, k.readPoint(point, s))
 	}
+	k.readMembers(c, s)
 	if !s.PointToPoint {
 		k.readFDB(c.in("fdb"), s)
 		s.BGP = k.readSite(c, s)
@@ -36,8 +37,8 @@ func (k *check) service(c *cursor) *Service {
 	fdb := c.in("fdb")
 	fdb.refuse(noLearning, "mac-mobility", "mac-table")
 	for _, leaf := range fdb.in("config").written() {
-		if leaf != "mac-learning" || fdb.flag("config/mac-learning") {
-			fdb.fail("config/"+leaf, noLearning)
+		if leaf != "mac-learning" {
+			fdb.refuse(noLearning, "config/"+leaf)
 		}
 	}
 	c.refuse(vsiOnly, "config/route-distinguisher")

@@ -31,7 +31,7 @@ func (k *check) readSite(c *cursor, s *Service) *BGPSite {
 	const rd = "config/route-distinguisher"
 	config := c.in("bgp-vpls/config")
 	var places []*cursor
-	if config.present() {
+	if c.sets("bgp-vpls/config") {
 		places = append(places, config)
 	}
 	for point := range c.each(pointList) {
