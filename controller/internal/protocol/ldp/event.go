@@ -155,6 +155,7 @@ const (
 	RefusedPWLimit
 	RefusedSendQueueLimit
 	RefusedEventLimit
+	RefusedWithdrawLimit
 	refusalKinds
 )
 
@@ -162,5 +163,5 @@ const (
 func (r Refusal) String() string {
 	return [...]string{"malformed_hello", "stranger_hello", "conflicting_hello", "adjacency_limit",
 		"connection", "authentication", "gtsm", "message", "address_limit", "prefix_limit",
-		"pw_limit", "send_queue_limit", "event_limit"}[r]
+		"pw_limit", "send_queue_limit", "event_limit", "withdraw_limit"}[r]
 }

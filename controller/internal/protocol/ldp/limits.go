@@ -26,8 +26,8 @@ const (
 
 	// maxPeerEvents is the weight of undrained events at which a peer is no longer read.
 	maxPeerEvents = 8192
-	// maxCalls is how many calls may wait for the speaker before their callers do too.
-	maxCalls = 1 << 16
+	// maxWithdrawals is the weight of the MAC withdrawals that may wait for the speaker.
+	maxWithdrawals = 1 << 19
 )
 
 // Timers that are not configurable.

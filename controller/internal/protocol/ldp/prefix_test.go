@@ -15,12 +15,14 @@ func TestPrefixesAndAddressesSent(t *testing.T) {
 		s, fec := l.peer(high), prefixFEC(somePrefix)
 		a, b := netip.MustParseAddr("10.1.0.1"), netip.MustParseAddr("10.2.0.1")
 		l.SetAddresses([]netip.Addr{a, self, netip.IPv6Loopback()})
+		l.rest()
 		l.SetAddresses([]netip.Addr{b})
 		s.expect("addresses", ldpwire.Address{Addresses: []netip.Addr{a}}, ldpwire.Address{Addresses: []netip.Addr{b}},
 			ldpwire.AddressWithdraw{Addresses: []netip.Addr{a}})
 
 		l.AdvertisePrefix(somePrefix, 20)
 		l.AdvertisePrefix(somePrefix, 20)
+		l.rest()
 		l.AdvertisePrefix(somePrefix, 21)
 		s.expect("mappings", ldptest.PrefixMapping(somePrefix, 20), ldpwire.LabelWithdraw{FEC: fec, Label: label(20)}, ldptest.PrefixMapping(somePrefix, 21))
 		for _, request := range [][]ldpwire.FECElement{fec, ldptest.FEC(everyFEC[0])} {

@@ -13,51 +13,8 @@ func signal(c chan struct{}) {
 	}
 }
 
-// callQueue carries the user's calls to the router.
-type callQueue struct {
-	ready chan struct{}
-
-	mu      sync.Mutex
-	room    sync.Cond
-	calls   []func()
-	running bool
-	closed  bool
-}
-
-func newCallQueue() *callQueue {
-	q := &callQueue{ready: make(chan struct{}, 1)}
-	q.room.L = &q.mu
-	return q
-}
-
-// put waits only while a running router, which itself never waits, is maxCalls behind.
-func (q *callQueue) put(call func()) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for q.running && len(q.calls) >= maxCalls {
-		q.room.Wait()
-	}
-	if !q.closed {
-		q.calls = append(q.calls, call)
-		signal(q.ready)
-	}
-}
-
-func (q *callQueue) take() []func() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	calls := q.calls
-	q.calls, q.running = nil, true
-	q.room.Broadcast()
-	return calls
-}
-
-func (q *callQueue) close() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.calls, q.closed = nil, true
-	q.room.Broadcast()
-}
+// listWeight is what a list of addresses adds to the weight of its event or request, which is otherwise 1.
+func listWeight(addresses int) int { return addresses / 8 }
 
 // eventQueue carries events to the user. It never refuses one; instead a peer's
 // reader waits, in backlog, while that peer has too many queued.
@@ -82,7 +39,6 @@ func (q *eventQueue) put(events []Event) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, e := range events {
-		const addressesPerEvent = 8
 		weight := 1
 		switch e := e.(type) {
 		case NeighborChanged:
@@ -92,9 +48,9 @@ func (q *eventQueue) put(events []Event) {
 			}
 			q.neighbor[e.LSRID] = len(q.events)
 		case MACsWithdrawn:
-			weight += len(e.MACs) / addressesPerEvent
+			weight += listWeight(len(e.MACs))
 		case AddressesChanged:
-			weight += len(e.Addresses) / addressesPerEvent
+			weight += listWeight(len(e.Addresses))
 		}
 		q.events = append(q.events, e)
 		q.weight[e.peer()] += weight

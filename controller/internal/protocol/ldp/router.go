@@ -19,7 +19,7 @@ import (
 type router struct {
 	log      *slog.Logger
 	open     openNetwork
-	calls    *callQueue
+	requests requestQueue
 	events   *eventQueue
 	inbox    chan func() // unbuffered, so that its senders take turns
 	done     chan struct{}
@@ -61,7 +61,8 @@ type router struct {
 func newRouter(log *slog.Logger, open openNetwork) *router {
 	return &router{
 		log: log, open: open,
-		calls: newCallQueue(), events: newEventQueue(), inbox: make(chan func()), done: make(chan struct{}),
+		requests: requestQueue{ready: make(chan struct{}, 1)},
+		events:   newEventQueue(), inbox: make(chan func()), done: make(chan struct{}),
 		config: Config{}.withDefaults(),
 		links:  map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
 		peers: map[netip.Addr]*peer{}, byTransport: map[netip.Addr]*peer{},
@@ -76,15 +77,12 @@ func (r *router) run(ctx context.Context) {
 		case <-ctx.Done():
 		case f := <-r.inbox:
 			f()
-		case <-r.calls.ready:
-			for _, call := range r.calls.take() {
-				call()
-			}
+		case <-r.requests.ready:
+			r.obey()
 		}
 		r.endTurn()
 	}
 	// The user hears nothing of this: what it forwards may outlive us.
-	r.calls.close()
 	close(r.done)
 	r.stop(r.config.GracefulRestart.Enabled)
 	r.wg.Wait()

@@ -13,11 +13,13 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Speaker is an LDP speaker. Its methods may be called from any goroutine, also
-// before Run, and take effect in order. None waits for the network.
+// before Run. None but Neighbors ever waits: of the calls about one thing that Run
+// has yet to see, the last takes effect.
 type Speaker struct{ r *router }
 
 // New returns a speaker that is off until it is configured with an LSR id.
@@ -35,47 +37,54 @@ func (s *Speaker) Configure(c Config) error {
 		return err
 	}
 	c = c.withDefaults()
-	s.r.calls.put(func() { s.r.configure(c) })
+	s.r.requests.edit(func(q *requests) { q.config = &c })
 	return nil
 }
 
 // SetAddresses replaces the IPv4 addresses that we advertise beside the LSR id.
 func (s *Speaker) SetAddresses(addrs []netip.Addr) {
 	addrs = slices.Clone(addrs)
-	s.r.calls.put(func() { s.r.setAddresses(addrs) })
+	s.r.requests.edit(func(q *requests) { q.addresses = &addrs })
 }
 
 // AdvertisePrefix binds label to an IPv4 prefix, for all peers.
 func (s *Speaker) AdvertisePrefix(prefix netip.Prefix, label mpls.Label) {
-	s.r.calls.put(func() { s.r.advertisePrefix(prefix.Masked(), label) })
+	s.r.requests.edit(func(q *requests) { lazymap.Put(&q.prefixes, prefix.Masked(), &label) })
 }
 
 // WithdrawPrefix undoes AdvertisePrefix.
 func (s *Speaker) WithdrawPrefix(prefix netip.Prefix) {
-	s.r.calls.put(func() { s.r.withdrawPrefix(prefix.Masked()) })
+	s.r.requests.edit(func(q *requests) { lazymap.Put(&q.prefixes, prefix.Masked(), nil) })
 }
 
 // SetPW adds or changes a pseudowire, which implies targeted hellos to its peer.
 // Setting what is already set sends nothing.
 func (s *Speaker) SetPW(key PWKey, pw LocalPW) {
-	s.r.calls.put(func() { s.r.setPW(key, pw) })
+	s.r.requests.edit(func(q *requests) { q.pw(key).set = &pw })
 }
 
 // RemovePW undoes SetPW.
 func (s *Speaker) RemovePW(key PWKey) {
-	s.r.calls.put(func() { s.r.removePW(key) })
+	s.r.requests.edit(func(q *requests) { *q.pw(key) = pwCall{key: key, remove: true} })
 }
 
 // WithdrawMACs sends a MAC withdrawal for a PW that is set, if its session is up.
 func (s *Speaker) WithdrawMACs(key PWKey, w MACWithdraw) {
 	w.MACs = slices.Clone(w.MACs)
-	s.r.calls.put(func() { s.r.withdrawMACs(key, w) })
+	s.r.requests.edit(func(q *requests) {
+		if q.weight >= maxWithdrawals {
+			s.r.refuse(RefusedWithdrawLimit)
+			return
+		}
+		q.withdrawals = append(q.withdrawals, MACsWithdrawn{key, w})
+		q.weight += 1 + listWeight(len(w.MACs))
+	})
 }
 
 // DropSession ends the session with a peer that is known to be unreachable, and
 // forgets its labels, stale or not. The session is then tried again as usual.
-func (s *Speaker) DropSession(lsrID netip.Addr) {
-	s.r.calls.put(func() { s.r.dropSession(lsrID) })
+func (s *Speaker) DropSession(peer netip.Addr) {
+	s.r.requests.edit(func(q *requests) { lazymap.Put(&q.drops, peer, struct{}{}) })
 }
 
 // Ready receives a value when Drain may have events to return.
@@ -89,10 +98,9 @@ func (s *Speaker) Drain() []Event { return s.r.events.drain() }
 // returns nothing once ctx or Run has ended.
 func (s *Speaker) Neighbors(ctx context.Context) []Neighbor {
 	reply := make(chan []Neighbor, 1)
-	s.r.calls.put(func() { reply <- s.r.neighbors() })
 	select {
-	case n := <-reply:
-		return n
+	case s.r.inbox <- func() { s.r.obey(); s.r.endTurn(); reply <- s.r.neighbors() }:
+		return <-reply
 	case <-s.r.done:
 	case <-ctx.Done():
 	}
