@@ -13,13 +13,13 @@ import (
 
 // adjacency is a hello adjacency (RFC 5036, 2.4).
 type adjacency struct {
-	beacon *beacon
-	peer   *peer
-	source netip.Addr
-	hello  ldpwire.Hello // the latest
-	heard  time.Time
-	hellos uint64
-	expiry timer
+	beacon              *beacon
+	peer                *peer
+	source, destination netip.Addr    // of the latest hello
+	hello               ldpwire.Hello // the latest
+	heard               time.Time
+	hellos              uint64
+	expiry              timer
 }
 
 const infiniteHoldTime = ldpwire.InfiniteHoldTime * time.Second
@@ -59,40 +59,57 @@ func (r *router) helloReceived(d datagram, from ldpwire.Identifier, hello ldpwir
 		hello.Targeted && !isUnicast(d.dst), !hello.Targeted && d.dst != allRouters:
 		r.refuse(RefusedMalformedHello)
 		return
-	case from.LSRID == r.config.LSRID || transport == r.config.LSRID:
+	case r.config.names(from.LSRID) || r.config.names(transport):
 		r.refuse(RefusedConflictingHello)
 		return
 	}
-	b := r.linkByIndex[d.ifIndex]
+	beacons := []*beacon{r.linkByIndex[d.ifIndex]}
 	if hello.Targeted {
-		b = r.targets[d.src]
+		// We may know the sender by any of its addresses, and by several.
+		beacons = beacons[:0]
+		for _, addr := range []netip.Addr{d.src, from.LSRID, transport} {
+			if b := r.targets[addr]; !slices.Contains(beacons, b) {
+				beacons = append(beacons, b)
+			}
+		}
 	}
-	if welcome := hello.Targeted && hello.RequestTargeted && r.config.HelloAccept; b == nil && !welcome {
+	beacons = slices.DeleteFunc(beacons, func(b *beacon) bool { return b == nil })
+	for _, b := range beacons {
+		r.hear(b, d, from.LSRID, transport, hello)
+	}
+	switch {
+	case len(beacons) > 0:
+	case hello.Targeted && hello.RequestTargeted && r.config.HelloAccept:
+		r.hear(nil, d, from.LSRID, transport, hello)
+	default:
 		r.refuse(RefusedStrangerHello)
-		return
 	}
+}
+
+// hear takes a hello at b, which is nil for a stranger that is welcome.
+func (r *router) hear(b *beacon, d datagram, lsrID, transport netip.Addr, hello ldpwire.Hello) {
 	if b != nil {
-		if a := b.adjacencies[from.LSRID]; a != nil && a.peer.transport == transport {
-			r.refresh(a, d.src, hello)
+		if a := b.adjacencies[lsrID]; a != nil && a.peer.transport == transport {
+			r.refresh(a, d, hello)
 			return
 		}
 	}
-	if !r.admit(b, from.LSRID, transport) {
+	if !r.admit(b, lsrID, transport) {
 		return
 	}
 	if b == nil {
 		b = r.addTarget(d.src)
-		r.setSettings(b, beaconSettings{HelloTimers: r.config.Targeted, source: d.dst, stranger: true})
+		r.setSettings(b, beaconSettings{HelloTimers: r.config.Targeted, stranger: true})
 	}
-	p := r.peer(from.LSRID)
+	p := r.peer(lsrID)
 	a := &adjacency{beacon: b, peer: p, hello: hello}
 	b.adjacencies[p.id], p.adjacencies = a, append(p.adjacencies, a)
 	r.adjacencies++
 	p.transport, r.byTransport[transport] = transport, p
 	r.syncKey(transport)
-	p.changed()
+	a.changed()
 	b.hurry = backoff{}
-	r.refresh(a, d.src, hello)
+	r.refresh(a, d, hello)
 	p.adopt()
 }
 
@@ -126,9 +143,9 @@ func (r *router) admit(b *beacon, lsrID, transport netip.Addr) bool {
 	return false
 }
 
-func (r *router) refresh(a *adjacency, source netip.Addr, hello ldpwire.Hello) {
+func (r *router) refresh(a *adjacency, d datagram, hello ldpwire.Hello) {
 	p, b, old := a.peer, a.beacon, *a
-	a.source, a.hello, a.heard = source, hello, time.Now()
+	a.source, a.destination, a.hello, a.heard = d.src, d.dst, hello, time.Now()
 	a.hellos++
 	if a.expiry.stop(); a.holdTime() != infiniteHoldTime {
 		r.after(&a.expiry, a.holdTime(), func() {
@@ -138,7 +155,9 @@ func (r *router) refresh(a *adjacency, source netip.Addr, hello ldpwire.Hello) {
 			}
 		})
 	}
-	if source != old.source || a.holdTime() != old.holdTime() {
+	distant := d.forwarded && !slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return !a.beacon.targeted() })
+	if a.source != old.source || a.destination != old.destination || a.holdTime() != old.holdTime() || distant != p.distant {
+		p.distant = distant
 		p.changed()
 	}
 	// RFC 5036, 3.5.2.1: a new sequence number means that the peer was reconfigured, or restarted.
@@ -158,7 +177,7 @@ func (r *router) removeAdjacency(a *adjacency, cause error) {
 	delete(a.beacon.adjacencies, p.id)
 	p.adjacencies = slices.DeleteFunc(p.adjacencies, func(b *adjacency) bool { return a == b })
 	r.adjacencies--
-	p.changed()
+	a.changed()
 	if len(p.adjacencies) > 0 {
 		p.relaxGTSM()
 		return
@@ -174,9 +193,17 @@ func (r *router) removeAdjacency(a *adjacency, cause error) {
 	r.syncKey(p.transport)
 }
 
+// changed follows the coming or going of a.
+func (a *adjacency) changed() {
+	p := a.peer
+	p.changed()
+	p.r.answerChanged(p.transport)
+	p.r.answerChanged(a.beacon.target)
+}
+
 func (a *adjacency) snapshot() Adjacency {
 	s := Adjacency{
-		Interface: a.beacon.name, Source: a.source, LocalAddress: cmp.Or(a.beacon.source, a.beacon.link.address),
+		Interface: a.beacon.name, Source: a.source, LocalAddress: a.peer.r.envelope(a.beacon).src,
 		PeerHoldTime: a.peerHoldTime(), HoldTime: a.holdTime(), Hellos: a.hellos,
 	}
 	if s.HoldTime != infiniteHoldTime {

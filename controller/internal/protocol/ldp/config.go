@@ -14,8 +14,10 @@ import (
 // Config is the speaker's whole configuration, apart from PWs, prefixes and
 // addresses. A zero duration means the default.
 type Config struct {
-	// LSRID is also the transport address. The zero value turns LDP off.
+	// LSRID turns LDP off when it is zero.
 	LSRID netip.Addr
+	// TransportAddress is where our sessions run. It is the LSR id when zero.
+	TransportAddress netip.Addr
 
 	Interfaces []Interface
 	Targets    []Target
@@ -53,7 +55,6 @@ type Interface struct {
 // Target is an address for targeted hellos.
 type Target struct {
 	Address netip.Addr
-	Source  netip.Addr // the LSR id when zero
 	HelloTimers
 }
 
@@ -100,11 +101,11 @@ func (c Config) Validate() error {
 	if c.LSRID.IsValid() {
 		address("LSR id", c.LSRID)
 	}
+	if c.TransportAddress.IsValid() {
+		address("transport address", c.TransportAddress)
+	}
 	for _, t := range c.Targets {
 		address("target", t.Address)
-		if t.Source.IsValid() {
-			address("hello source", t.Source)
-		}
 	}
 	key("all neighbours", c.MD5Key)
 	for id, k := range c.NeighborKeys {
@@ -117,6 +118,7 @@ func (c Config) Validate() error {
 // withDefaults returns a copy of c that shares no memory with it.
 func (c Config) withDefaults() Config {
 	c.Interfaces, c.Targets, c.NeighborKeys = slices.Clone(c.Interfaces), slices.Clone(c.Targets), maps.Clone(c.NeighborKeys)
+	c.TransportAddress = cmp.Or(c.TransportAddress, c.LSRID)
 	for i := range c.Interfaces {
 		c.Interfaces[i].fill(HelloTimers{HoldTime: defaultLinkHoldTime})
 	}
@@ -138,6 +140,9 @@ func (t *HelloTimers) fill(from HelloTimers) {
 	t.HoldTime = wholeSeconds(cmp.Or(t.HoldTime, from.HoldTime))
 	t.Interval = max(cmp.Or(t.Interval, from.Interval, t.HoldTime/3), firstRetry)
 }
+
+// names reports whether addr is our LSR id or our transport address.
+func (c Config) names(addr netip.Addr) bool { return addr == c.LSRID || addr == c.TransportAddress }
 
 func (c Config) keyFor(lsrID netip.Addr) string {
 	if key, ok := c.NeighborKeys[lsrID]; ok {

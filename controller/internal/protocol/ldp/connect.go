@@ -11,7 +11,7 @@ import (
 )
 
 // active reports whether we open the connection (RFC 5036, 2.5.2).
-func (p *peer) active() bool { return p.r.config.LSRID.Compare(p.transport) > 0 }
+func (p *peer) active() bool { return p.r.config.TransportAddress.Compare(p.transport) > 0 }
 
 // heardAfresh follows a hello that we answered, from a peer that is new, has no
 // session, or has renewed its sequence number.

@@ -1,7 +1,6 @@
 package ldp
 
 import (
-	"cmp"
 	"maps"
 	"math/rand/v2"
 	"net/netip"
@@ -28,7 +27,6 @@ type beacon struct {
 // beaconSettings is what the configuration decides of a beacon's hellos.
 type beaconSettings struct {
 	HelloTimers
-	source   netip.Addr
 	gtsm     bool
 	stranger bool // it exists only by hello-accept
 }
@@ -64,7 +62,7 @@ func (r *router) syncDiscovery() {
 	for addr := range r.configured {
 		r.syncTarget(addr)
 	}
-	for addr := range r.peers {
+	for addr := range r.farEnds {
 		r.syncTarget(addr)
 	}
 	for addr := range r.targets {
@@ -81,21 +79,18 @@ func (r *router) syncTarget(addr netip.Addr) {
 		return
 	}
 	b := r.targets[addr]
-	settings := beaconSettings{HelloTimers: r.config.Targeted, source: r.config.LSRID}
+	settings := beaconSettings{HelloTimers: r.config.Targeted}
 	t, configured := r.configured[addr]
-	switch p := r.peers[addr]; {
-	case !isUnicast(addr) || addr == r.config.LSRID:
+	switch {
+	case !isUnicast(addr) || r.config.names(addr):
 		return
 	case configured:
-		settings.HelloTimers, settings.source = t.HelloTimers, cmp.Or(t.Source, r.config.LSRID)
-	case p != nil && (p.localPWs > 0 || p.linger.running()):
+		settings.HelloTimers = t.HelloTimers
+	case r.farEnds[addr] != nil:
 	case b == nil:
 		return
 	case r.config.HelloAccept && b.requested():
 		settings.stranger = true
-		if b.stranger {
-			settings.source = b.source
-		}
 	default:
 		r.removeBeacon(b)
 		return
@@ -110,6 +105,7 @@ func (r *router) syncTarget(addr netip.Addr) {
 func (r *router) addTarget(addr netip.Addr) *beacon {
 	b := r.newBeacon()
 	b.target, r.targets[addr] = addr, b
+	r.answerChanged(addr)
 	return b
 }
 
@@ -151,6 +147,7 @@ func (r *router) removeBeacon(b *beacon) {
 	}
 	if b.targeted() {
 		delete(r.targets, b.target)
+		r.answerChanged(b.target)
 		r.syncKey(b.target)
 		return
 	}
@@ -207,6 +204,21 @@ func (r *router) hostChanged() {
 	}
 }
 
+// envelope addresses b's hellos. Many routers heed only those that come from the
+// address that they target, so we answer from that.
+func (r *router) envelope(b *beacon) datagram {
+	if !b.targeted() {
+		return datagram{ifIndex: b.link.index, src: b.link.address, dst: allRouters}
+	}
+	d := datagram{src: r.config.TransportAddress, dst: b.target}
+	for _, a := range b.adjacencies {
+		if d.src = a.destination; a.source != b.target {
+			d.dst = a.peer.transport // an LSR id need not be reachable
+		}
+	}
+	return d
+}
+
 // sendHello sends a hello now, and schedules the next.
 func (r *router) sendHello(b *beacon) {
 	hello := ldpwire.Hello{
@@ -214,14 +226,10 @@ func (r *router) sendHello(b *beacon) {
 		Targeted:         b.targeted(),
 		RequestTargeted:  b.targeted() && !b.stranger,
 		GTSM:             b.gtsm,
-		TransportAddress: r.config.LSRID,
+		TransportAddress: r.config.TransportAddress,
 		Sequence:         &r.sequence,
 	}
-	d := datagram{src: b.source, dst: b.target}
-	if !b.targeted() {
-		d = datagram{ifIndex: b.link.index, src: b.link.address, dst: allRouters}
-	}
-	if d.src.IsValid() {
+	if d := r.envelope(b); d.src.IsValid() {
 		enc := ldpwire.Encoder{Sender: r.identifier()}
 		err := enc.Add(ldpwire.Message{Body: hello})
 		if d.payload = enc.Take(); err == nil {

@@ -56,6 +56,7 @@ func TestAnswersOnALinkAreLimited(t *testing.T) {
 		l.configure(Config{LSRID: self, Interfaces: onLink})
 		for i := range maxPerLink + 10 {
 			s.id = netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)})
+			s.lsrID = s.id
 			s.hello(ldpwire.Hello{})
 		}
 		time.Sleep(2 * greetInterval)

@@ -18,15 +18,15 @@ var everyFEC = []ldpwire.TypedWildcard{
 // advertiseAll opens an operational session.
 func (p *peer) advertiseAll() {
 	r, s := p.r, p.session
-	p.sendAddresses(append([]netip.Addr{r.config.LSRID}, r.difference(r.addresses, nil)...), nil)
+	p.sendAddresses(append(slices.Compact([]netip.Addr{r.config.LSRID, r.config.TransportAddress}), r.difference(r.addresses, nil)...), nil)
 	p.sendPrefixes(nil)
 	for _, w := range everyFEC {
 		// One type at a time, since the two PW FECs never share a PDU.
 		used := w.Of != ldpwire.FECGeneralizedPWID
-		for fec := range p.pws {
-			if fec.fecType() == w.Of {
+		for name := range p.pws {
+			if name.fecType() == w.Of {
 				used = true
-				p.stepPW(fec, pwSessionUp{})
+				p.stepPW(name, pwSessionUp{})
 			}
 		}
 		// A peer may not know FEC 129, so it hears of it only if we use it with that peer.
@@ -140,8 +140,8 @@ func (p *peer) withdrawn(m ldpwire.LabelWithdraw) {
 	p.send(release)
 	for _, e := range m.FEC {
 		p.prefixWithdrawn(e, m.Label)
-		for fec := range p.covered(e, m.PWGroupID, theirs) {
-			p.stepPW(fec, pwWithdraw{m.Label})
+		for name := range p.covered(e, m.PWGroupID, theirs) {
+			p.stepPW(name, pwWithdraw{m.Label})
 		}
 	}
 }
@@ -153,8 +153,8 @@ func (p *peer) released(m ldpwire.LabelRelease) {
 		if m.Status != nil {
 			event.code = m.Status.Code
 		}
-		for fec := range p.covered(e, m.PWGroupID, ours) {
-			p.stepPW(fec, event)
+		for name := range p.covered(e, m.PWGroupID, ours) {
+			p.stepPW(name, event)
 		}
 	}
 }
@@ -170,8 +170,8 @@ func (p *peer) requested(m ldpwire.Message, request ldpwire.LabelRequest) {
 		} else if coversPrefixes(e) {
 			p.sendPrefixes(&m.ID)
 		}
-		for fec, pw := range p.covered(e, nil, ours) {
-			p.stepPW(fec, pwRequest{m.ID})
+		for name, pw := range p.covered(e, nil, ours) {
+			p.stepPW(name, pwRequest{m.ID})
 			answered = answered || pw.advertised
 		}
 		if w, ok := e.(ldpwire.TypedWildcard); ok {
@@ -193,8 +193,8 @@ func (p *peer) notified(m ldpwire.Notification) {
 	for _, e := range m.FEC {
 		switch w, _ := e.(ldpwire.TypedWildcard); {
 		case m.Status.Code == ldpwire.StatusPWStatus && m.PWStatus != nil:
-			for fec := range p.covered(e, m.PWGroupID, theirs) {
-				p.stepPW(fec, pwStatus{*m.PWStatus})
+			for name := range p.covered(e, m.PWGroupID, theirs) {
+				p.stepPW(name, pwStatus{*m.PWStatus})
 			}
 		case m.Status.Code == ldpwire.StatusEndOfLIB && slices.Contains(s.awaited, w.Of):
 			s.awaited = slices.DeleteFunc(s.awaited, func(t ldpwire.FECType) bool { return t == w.Of })

@@ -48,7 +48,7 @@ type AddressesChanged struct {
 // or restart phase, but not of its counters. It replaces one that is still queued.
 type NeighborChanged struct {
 	Neighbor
-	Gone bool // no adjacency, session or stale label is left
+	Gone bool // no adjacency, session or stale label is left, and it is not a target
 }
 
 // EndOfLIB says that a peer has sent all its labels of one FEC type (RFC 5919).
@@ -98,13 +98,16 @@ func (p RestartPhase) String() string {
 	return [...]string{"not restarting", "reconnecting", "recovering"}[p]
 }
 
-// Neighbor is a snapshot of one peer. Its label space is always 0.
+// Neighbor is a snapshot of one peer. Its label space is always 0. A target that
+// no LSR answers to is one too, with its address as LSRID and no adjacency.
 type Neighbor struct {
 	LSRID            netip.Addr
 	TransportAddress netip.Addr
 	State            SessionState
 	Active           bool // we open the connection
 	Adjacencies      []Adjacency
+	// Distant says that it sends no link hellos, and that its targeted ones have crossed a router.
+	Distant bool
 
 	HoldTime        time.Duration // negotiated; KeepAlives go at a third of it
 	MaxPDULength    int

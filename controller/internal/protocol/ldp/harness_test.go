@@ -167,7 +167,8 @@ func targets(addrs ...netip.Addr) (ts []Target) {
 type script struct {
 	*ldptest.Session
 	t        *testing.T
-	id       netip.Addr
+	id       netip.Addr // its address
+	lsrID    netip.Addr
 	net      network
 	init     ldpwire.Initialization
 	hellos   chan ldpwire.Hello
@@ -176,7 +177,7 @@ type script struct {
 }
 
 func (l *lab) script(id netip.Addr) *script {
-	s := &script{t: l.t, id: id, init: ldptest.Init(self), hellos: make(chan ldpwire.Hello, 4096), incoming: make(chan incoming, 64), quiet: func() {}}
+	s := &script{t: l.t, id: id, lsrID: id, init: ldptest.Init(self), hellos: make(chan ldpwire.Hello, 4096), incoming: make(chan incoming, 64), quiet: func() {}}
 	s.net, _ = l.fabric.open(id, networkEvents{
 		hello: func(d datagram) {
 			if pdu, _, err := ldpwire.DecodePDU(d.payload); err == nil && len(s.hellos) < cap(s.hellos) {
@@ -196,7 +197,7 @@ func (s *script) hello(h ldpwire.Hello) {
 	if h.Targeted {
 		d.dst = self
 	}
-	enc := ldpwire.Encoder{Sender: ldpwire.Identifier{LSRID: s.id}}
+	enc := ldpwire.Encoder{Sender: ldpwire.Identifier{LSRID: s.lsrID}}
 	must(s.t, enc.Add(ldpwire.Message{Body: h}))
 	d.payload = enc.Take()
 	must(s.t, s.net.sendHello(d))
@@ -241,7 +242,7 @@ func (s *script) connect() {
 			s.t.Fatal("the speaker did not connect")
 		}
 	}
-	s.Session = ldptest.NewSession(conn, s.id)
+	s.Session = ldptest.NewSession(conn, s.lsrID)
 	s.t.Cleanup(s.Close)
 }
 

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,6 +30,9 @@ type kernel struct {
 // membership holds an interface in the all-routers group. Each has a socket of
 // its own, since Linux lets one socket join only 20 times.
 type membership struct{ index, fd int }
+
+// initialTTLs are those that systems give to the packets that they send.
+var initialTTLs = []int{64, 128, maxTTL}
 
 // pause spaces out notices of change, and retries of a socket that fails.
 const pause = 50 * time.Millisecond
@@ -102,7 +106,7 @@ func (k *kernel) receive(hello func(datagram)) {
 			continue
 		}
 		dst, _ := netip.AddrFromSlice(info.Dst)
-		hello(datagram{info.IfIndex, from.Addr().Unmap(), dst.Unmap(), buf[:n]})
+		hello(datagram{info.IfIndex, from.Addr().Unmap(), dst.Unmap(), buf[:n], !slices.Contains(initialTTLs, info.TTL)})
 	}
 }
 

@@ -1,6 +1,7 @@
 package ldp
 
 import (
+	"fmt"
 	"net"
 	"net/netip"
 	"testing"
@@ -128,4 +129,31 @@ func TestKernelEnforcesGTSM(t *testing.T) {
 	})
 	dialFrom(t, far)
 	eventually(t, "a refusal", func() bool { return n.Refusals()[RefusedGTSM] == 1 })
+}
+
+func TestKernelTellsADistantPeerByItsTTL(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	n, far := onKernel(t), newNamespace(t)
+	wire(t, far, high)
+	n.configure(Config{LSRID: self, Targets: targets(high)})
+	var conn *net.UDPConn
+	must(t, far.do(func() (err error) {
+		conn, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(ldpPort(high)))
+		return err
+	}))
+	defer conn.Close()
+	enc := ldpwire.Encoder{Sender: ldpwire.Identifier{LSRID: high}}
+	must(t, enc.Add(ldpwire.Message{Body: targetedHello}))
+	hello := enc.Take()
+	for _, ttl := range []int{254, 255, 63, 64} {
+		must(t, ipv4.NewConn(conn).SetTTL(ttl))
+		eventually(t, fmt.Sprint("the verdict on TTL ", ttl), func() bool {
+			_, err := conn.WriteToUDPAddrPort(hello, ldpPort(self))
+			must(t, err)
+			peer := n.neighbor(high)
+			return len(peer.Adjacencies) == 1 && peer.Distant == (ttl == 254 || ttl == 63)
+		})
+	}
 }

@@ -53,6 +53,7 @@ const (
 	// lingerTime is how long hellos to a peer outlast its last PW.
 	lingerTime = time.Second
 	// settleTime is how long our user has to clear Not Forwarding once a PW is
-	// agreed, before the label-withdraw method signals it.
+	// agreed, before the label-withdraw method signals it. It is also how long a
+	// peer has to answer our Label Request.
 	settleTime = time.Second
 )

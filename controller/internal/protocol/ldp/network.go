@@ -36,9 +36,10 @@ type link struct {
 }
 
 type datagram struct {
-	ifIndex  int
-	src, dst netip.Addr
-	payload  []byte
+	ifIndex   int
+	src, dst  netip.Addr
+	payload   []byte
+	forwarded bool // by its TTL, it has crossed a router
 }
 
 // stream is a TCP connection.

@@ -6,15 +6,17 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-// peer is all that we hold about one LSR. It exists while it has an adjacency, a label or a PW.
+// peer is all that we hold about one LSR. It exists while it has an adjacency, a label or a PW, or is a target.
 type peer struct {
 	r           *router
 	id          netip.Addr
 	transport   netip.Addr
 	adjacencies []*adjacency
+	distant     bool // see Neighbor
 	session     *session
 
 	stopDial             context.CancelFunc // set while dialling
@@ -26,11 +28,12 @@ type peer struct {
 
 	addresses map[netip.Addr]staleness
 	prefixes  map[netip.Prefix]binding
-	pws       map[FEC]*pwFSM
-	localPWs  int          // those of pws that are set
-	remotePWs int          // those with a mapping from the peer
-	linger    timer        // runs from the removal of the last PW
-	unsettled map[FEC]bool // true for those due at the next tick
+	farEnds   []*farEnd
+	pws       map[pwName]*pwFSM
+	wanted    map[FEC]*wantedPW        // those of pws that are set
+	unmatched map[FEC][]ldpwire.PWType // those that only the peer has mapped
+	remotePWs int                      // all that it has mapped
+	unsettled map[pwName]bool          // true for those due at the next tick
 	settle    timer
 
 	restart      RestartPhase
@@ -57,7 +60,8 @@ func (r *router) peer(id netip.Addr) *peer {
 	if p == nil {
 		p = &peer{
 			r: r, id: id,
-			addresses: map[netip.Addr]staleness{}, prefixes: map[netip.Prefix]binding{}, pws: map[FEC]*pwFSM{},
+			addresses: map[netip.Addr]staleness{}, prefixes: map[netip.Prefix]binding{},
+			pws: map[pwName]*pwFSM{}, wanted: map[FEC]*wantedPW{}, unmatched: map[FEC][]ldpwire.PWType{},
 		}
 		r.peers[id] = p
 	}
@@ -79,20 +83,35 @@ func (p *peer) changed() {
 
 func (p *peer) present() bool { return len(p.adjacencies) > 0 || p.restart != NotRestarting }
 
+// listed reports whether the user should know of p: also when it is a target that does not answer.
+func (p *peer) listed() bool {
+	return p.present() || p.r.targets[p.id] != nil && p.r.lsrAt(p.id) == nil
+}
+
+// answerChanged notes that the LSR that answers to addr may be another, or none.
+func (r *router) answerChanged(addr netip.Addr) {
+	if r.targets[addr] != nil || r.peers[addr] != nil {
+		r.peer(addr).changed()
+	}
+}
+
 // flush ends the turn for p.
 func (p *peer) flush() {
+	if p.neighborDirty {
+		p.r.follow(p.id)
+	}
 	p.transmit()
 	if p.mayAdopt {
 		p.adopt()
 		p.mayAdopt = false
 	}
 	p.reportAddresses()
-	if p.neighborDirty && (p.present() || p.announced) {
-		p.announced = p.present()
-		p.r.emit(NeighborChanged{p.snapshot(), !p.present()})
+	if p.neighborDirty && (p.listed() || p.announced) {
+		p.announced = p.listed()
+		p.r.emit(NeighborChanged{p.snapshot(), !p.announced})
 	}
 	p.neighborDirty = false
-	if !p.present() && len(p.pws) == 0 && !p.linger.running() {
+	if !p.listed() && len(p.pws) == 0 && len(p.farEnds) == 0 {
 		p.settle.stop()
 		delete(p.r.peers, p.id)
 	}
@@ -107,7 +126,7 @@ func (p *peer) reportAddresses() {
 
 func (p *peer) snapshot() Neighbor {
 	n := Neighbor{
-		LSRID: p.id, TransportAddress: p.transport, Active: p.active(),
+		LSRID: p.id, TransportAddress: p.transport, Active: p.transport.IsValid() && p.active(), Distant: p.distant,
 		MD5: p.r.config.keyFor(p.id) != "", Restart: p.restart, GracefulRestart: p.restart != NotRestarting,
 		LastError: p.lastError, Prefixes: len(p.prefixes), PWs: p.remotePWs, Counters: p.counters,
 	}

@@ -117,10 +117,10 @@ func (r *router) setAddresses(addrs []netip.Addr) {
 	}
 }
 
-// difference returns what is in a and not in b, but for the LSR id, which is always advertised.
+// difference returns what is in a and not in b, but for those that are always advertised.
 func (r *router) difference(a, b map[netip.Addr]bool) []netip.Addr {
 	return slices.DeleteFunc(slices.SortedFunc(maps.Keys(a), netip.Addr.Compare),
-		func(addr netip.Addr) bool { return b[addr] || addr == r.config.LSRID })
+		func(addr netip.Addr) bool { return b[addr] || r.config.names(addr) })
 }
 
 func (p *peer) sendAddresses(added, removed []netip.Addr) {

@@ -9,24 +9,10 @@ import (
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-func (r *router) setPW(key PWKey, local LocalPW) {
-	p := r.peer(key.Peer)
-	local.Description = cleanDescription(local.Description)
-	had := p.localPWs
-	p.stepPW(key.FEC, pwSet{local, p.operational() && p.session.shed})
-	if had == 0 {
-		r.syncTarget(p.id)
-	}
-}
-
-func (r *router) removePW(key PWKey) {
-	if p := r.peers[key.Peer]; p != nil && p.pws[key.FEC] != nil {
-		had := p.localPWs
-		if p.stepPW(key.FEC, pwRemoved{}); had > 0 && p.localPWs == 0 {
-			// Hellos go on for a moment, so that replacing the only PW does not cost the session.
-			r.after(&p.linger, lingerTime, func() { r.syncTarget(p.id); p.touch() })
-		}
-	}
+// pwName names a PW between two LSRs: its FEC and its type together (RFC 8077, 6.1).
+type pwName struct {
+	FEC
+	Type ldpwire.PWType
 }
 
 func count(b bool) int {
@@ -37,56 +23,78 @@ func count(b bool) int {
 }
 
 // stepPW gives an event to a PW's state machine, and does what that says.
-func (p *peer) stepPW(fec FEC, event pwEvent) {
-	pw, known := p.pws[fec]
+func (p *peer) stepPW(name pwName, event pwEvent) {
+	pw, known := p.pws[name]
 	if !known {
 		pw = &pwFSM{up: p.operational()}
 	}
 	old := *pw
 	var send []ldpwire.Body
-	*pw, send = old.next(fec, event)
+	*pw, send = old.next(name.FEC, event)
 	for _, body := range send {
 		p.send(body)
 	}
-	if view := pw.view(); pw.set && (!old.set || view != old.view()) {
-		p.r.emit(PWChanged{PWKey{p.id, fec}, view})
-	}
-	if pw.settling() && !old.settling() {
-		p.awaitSettling(fec)
+	if pw.settling() && (!old.settling() || old.awaiting != pw.awaiting) {
+		p.awaitSettling(name)
 	}
 
 	// A PW that only awaits an answer is the first to go when there is no room.
 	keep := !pw.idle() && (pw.set || pw.hasRemote || p.canRetain())
-	p.localPWs += count(pw.set) - count(old.set)
 	p.remotePWs += count(pw.hasRemote) - count(old.hasRemote)
 	p.r.retained += count(keep && !pw.set) - count(known && !old.set)
 	if !keep {
-		delete(p.pws, fec)
+		delete(p.pws, name)
 		p.touch()
 	} else if !known {
-		p.pws[fec] = pw
+		p.pws[name] = pw
 	}
+	if unmatched := pw.hasRemote && !pw.set; unmatched != (old.hasRemote && !old.set) {
+		p.setUnmatched(name, unmatched)
+	}
+	if w := p.wanted[name.FEC]; w != nil {
+		p.r.tell(w, p.view(w.name()))
+	}
+}
+
+func (p *peer) setUnmatched(name pwName, unmatched bool) {
+	types := slices.DeleteFunc(p.unmatched[name.FEC], func(t ldpwire.PWType) bool { return t == name.Type })
+	if unmatched {
+		types = append(types, name.Type)
+	}
+	if p.unmatched[name.FEC] = types; len(types) == 0 {
+		delete(p.unmatched, name.FEC)
+	}
+}
+
+// view returns the state of a PW that is set. A mapping of another type is for
+// another PW, but it is the likely reason when this one has none.
+func (p *peer) view(name pwName) PWState {
+	v := p.pws[name].view()
+	if types := p.unmatched[name.FEC]; !v.HasRemote && v.SessionUp && len(types) > 0 {
+		v.Reason, v.HasRemote, v.Remote = TypeMismatch, true, p.pws[pwName{name.FEC, types[0]}].remote
+	}
+	return v
 }
 
 func (p *peer) canRetain() bool {
-	return len(p.pws)-p.localPWs < maxPeerRetained && p.r.retained < maxRetained
+	return len(p.pws)-len(p.wanted) < maxPeerRetained && p.r.retained < maxRetained
 }
 
 // awaitSettling has pwSettled follow, after one to two times settleTime.
-func (p *peer) awaitSettling(fec FEC) {
+func (p *peer) awaitSettling(name pwName) {
 	if p.unsettled == nil {
-		p.unsettled = map[FEC]bool{}
+		p.unsettled = map[pwName]bool{}
 	}
-	if p.unsettled[fec] = false; !p.settle.running() {
+	if p.unsettled[name] = false; !p.settle.running() {
 		p.settleTick()
 	}
 }
 
 func (p *peer) settleTick() {
-	for fec, due := range p.unsettled {
-		if p.unsettled[fec] = true; due {
-			delete(p.unsettled, fec)
-			p.stepPW(fec, pwSettled{})
+	for name, due := range p.unsettled {
+		if p.unsettled[name] = true; due {
+			delete(p.unsettled, name)
+			p.stepPW(name, pwSettled{})
 		}
 	}
 	if len(p.unsettled) > 0 {
@@ -95,8 +103,8 @@ func (p *peer) settleTick() {
 }
 
 func (p *peer) pwMapped(m ldpwire.LabelMapping, e ldpwire.FECElement) {
-	fec, ok := fecOf(e)
-	fec = fec.reversed()
+	name, ok := nameOf(e)
+	name.FEC = name.reversed()
 	var code ldpwire.StatusCode
 	switch {
 	case !ok:
@@ -104,11 +112,11 @@ func (p *peer) pwMapped(m ldpwire.LabelMapping, e ldpwire.FECElement) {
 	case mpls.Label(m.Label) < mpls.MinLabel:
 		p.r.refuse(RefusedMessage)
 		code = ldpwire.StatusGenericMisconfiguration
-	case p.pws[fec] == nil && !p.canRetain():
+	case p.pws[name] == nil && !p.canRetain():
 		p.r.refuse(RefusedPWLimit)
 		code, p.session.shed = ldpwire.StatusNoLabelResources, true
 	default:
-		p.stepPW(fec, pwMapping{remoteOf(m, e), m.RequestID != nil})
+		p.stepPW(name, pwMapping{remoteOf(m, e), m.RequestID != nil})
 		return
 	}
 	p.send(ldpwire.LabelRelease{
@@ -125,9 +133,9 @@ func (p *peer) pwMappedAgain(m ldpwire.LabelMapping) bool {
 	if e, ok := m.FEC[0].(ldpwire.PWID); !ok || e.ID != 0 || mpls.Label(m.Label) < mpls.MinLabel {
 		return false
 	}
-	for fec, pw := range p.pws {
+	for name, pw := range p.pws {
 		if pw.requests > 0 && pw.remote.Label == mpls.Label(m.Label) {
-			p.stepPW(fec, pwMapping{remote: pw.remote, requested: true})
+			p.stepPW(name, pwMapping{remote: pw.remote, requested: true})
 			return true
 		}
 	}
@@ -142,53 +150,54 @@ const (
 	ours   whose = true  // Release and Request
 )
 
-// covered yields the PWs that e names. For one PW, its C bit, type and group play no part.
-func (p *peer) covered(e ldpwire.FECElement, groupID *uint32, side whose) iter.Seq2[FEC, *pwFSM] {
-	return func(yield func(FEC, *pwFSM) bool) {
+// covered yields the PWs that e names. For one PW, its C bit and group play no part.
+func (p *peer) covered(e ldpwire.FECElement, groupID *uint32, side whose) iter.Seq2[pwName, *pwFSM] {
+	return func(yield func(pwName, *pwFSM) bool) {
 		if isWildcard(e) {
-			for fec, pw := range p.pws {
-				pwType, group := pw.remote.Type, pw.remote.GroupID
+			for name, pw := range p.pws {
+				group := pw.remote.GroupID
 				if side == ours {
-					pwType, group = pw.local.Type, pw.local.GroupID
+					group = pw.local.GroupID
 				}
-				if wildcardCovers(e, groupID, fec, pwType, group) && !yield(fec, pw) {
+				if wildcardCovers(e, groupID, name, group) && !yield(name, pw) {
 					return
 				}
 			}
 			return
 		}
-		fec, ok := fecOf(e)
-		if side == theirs {
-			fec = fec.reversed()
-		}
+		name, ok := nameOf(e)
 		// Routers differ on which way round FEC 129 goes in a Release or a Request.
-		if side == ours && p.pws[fec] == nil {
-			fec = fec.reversed()
+		if side == theirs || p.pws[name] == nil {
+			name.FEC = name.reversed()
 		}
-		if pw := p.pws[fec]; ok && pw != nil {
-			yield(fec, pw)
+		if pw := p.pws[name]; ok && pw != nil {
+			yield(name, pw)
 		}
 	}
 }
 
-func wildcardCovers(e ldpwire.FECElement, groupID *uint32, fec FEC, pwType ldpwire.PWType, group uint32) bool {
+func wildcardCovers(e ldpwire.FECElement, groupID *uint32, name pwName, group uint32) bool {
 	switch e := e.(type) {
 	case ldpwire.TypedWildcard:
-		return e.Of == fec.fecType() && (e.PWType == ldpwire.PWTypeWildcard || e.PWType == pwType)
+		return e.Of == name.fecType() && (e.PWType == ldpwire.PWTypeWildcard || e.PWType == name.Type)
 	case ldpwire.PWID:
-		return !fec.Generalized() && e.GroupID == group
+		return !name.Generalized() && e.GroupID == group
 	case ldpwire.GeneralizedPWID:
-		return fec.Generalized() && groupID != nil && *groupID == group
+		return name.Generalized() && groupID != nil && *groupID == group
 	}
 	return true
 }
 
 func (r *router) withdrawMACs(key PWKey, w MACWithdraw) {
-	p := r.peers[key.Peer]
-	if p == nil || !p.operational() || p.pws[key.FEC] == nil || !p.pws[key.FEC].set {
+	end := r.farEnds[key.Peer]
+	if end == nil {
 		return
 	}
-	m := ldpwire.AddressWithdraw{FEC: key.FEC.bare(p.pws[key.FEC].advertisement())}
+	p, pw := end.lsr, end.pws[key.FEC]
+	if pw == nil || p.wanted[key.FEC] != pw || !p.operational() {
+		return
+	}
+	m := ldpwire.AddressWithdraw{FEC: key.FEC.bare(p.pws[pw.name()].advertisement())}
 	send := func() {
 		p.counters.MACWithdrawsSent++
 		p.send(m)
@@ -231,9 +240,17 @@ func (p *peer) macsWithdrawn(m ldpwire.AddressWithdraw) {
 		w.Kind = FlushAllFromMe
 	}
 	for _, e := range m.FEC {
-		for fec, pw := range p.covered(e, nil, theirs) {
+		// The FEC here stands for a VPLS, so its type matters only if it names another PW.
+		if name, ok := nameOf(e); ok {
+			name.FEC = name.reversed()
+			if pw := p.wanted[name.FEC]; pw != nil && !slices.Contains(p.unmatched[name.FEC], name.Type) {
+				p.r.emit(MACsWithdrawn{pw.key, w})
+			}
+			continue
+		}
+		for name, pw := range p.covered(e, nil, theirs) {
 			if pw.set {
-				p.r.emit(MACsWithdrawn{PWKey{p.id, fec}, w})
+				p.r.emit(MACsWithdrawn{p.wanted[name.FEC].key, w})
 			}
 		}
 	}

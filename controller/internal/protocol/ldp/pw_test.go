@@ -126,9 +126,14 @@ func TestControlWordIsRenegotiated(t *testing.T) {
 			l.SetPW(k, ethernet(2))
 			equal(t, "answer to the release", s.exchange(ldpwire.LabelRelease{FEC: pwid(2, false), Label: label(400_002)}), bodies(
 				ldpwire.LabelRelease{FEC: pwid(2, false), Label: label(77)},
-				ldpwire.LabelRequest{FEC: pwid(2, true)},
-				ldptest.PWMapping(2, 100_002, true)))
-			s.tell(ldptest.PWMapping(2, 78, true))
+				ldpwire.LabelRequest{FEC: pwid(2, true)}))
+			if removed { // this peer is slow to answer
+				time.Sleep(2 * settleTime)
+				s.expect("mapping", ldptest.PWMapping(2, 100_002, true))
+				s.tell(ldptest.PWMapping(2, 78, true))
+			} else {
+				equal(t, "answer to the mapping", s.exchange(ldptest.PWMapping(2, 78, true)), bodies(ldptest.PWMapping(2, 100_002, true)))
+			}
 			if pw := l.pw(k); pw.Reason != Agreed || !pw.ControlWord {
 				t.Errorf("state = %+v", pw)
 			}
@@ -337,5 +342,61 @@ func TestMACWithdrawSent(t *testing.T) {
 		s.expect("flushes", ldptest.PWMapping(2, 100_002, true), ldpwire.AddressWithdraw{FEC: pwid(2, true)},
 			ldpwire.AddressWithdraw{FEC: pwid(2, true), Flush: &ldpwire.MACFlush{Negative: true}})
 		s.tell(ldpwire.Notification{Status: ldpwire.Status{Code: ldpwire.StatusUnknownTLV}}) // as FRR answers
+	})
+}
+
+func TestIDAndTypeTogetherNameAPW(t *testing.T) {
+	const frameRelay ldpwire.PWType = 1
+	other := altered(ldptest.PWMapping(1, 88, true), func(e *ldpwire.PWID) { e.Type = frameRelay })
+	otherFEC := ldptest.FEC(ldpwire.PWID{Type: frameRelay, ID: 1})
+	for _, order := range [][]ldpwire.Body{{other, ldptest.PWMapping(1, 77, true)}, {ldptest.PWMapping(1, 77, true), other}} {
+		inLab(t, func(t *testing.T, l *lab) {
+			s, k := l.peer(high), key(high, 1)
+			s.tell(order...)
+			fault := ldptest.PWStatus(1, ldpwire.PWNotForwarding)
+			fault.FEC = otherFEC
+			s.tell(fault, ldpwire.LabelRelease{FEC: otherFEC}, ldpwire.AddressWithdraw{FEC: otherFEC})
+			equal(t, "MAC withdrawals", only[MACsWithdrawn](l.catchUp()), nil)
+			equal(t, "answer to a request", s.exchange(ldpwire.LabelRequest{FEC: otherFEC})[0].(ldpwire.Notification).Status.Code, ldpwire.StatusNoRoute)
+			s.exchange(ldpwire.LabelWithdraw{FEC: otherFEC}, other)
+			if pw := l.pw(k); pw.Reason != Agreed || pw.Remote.Label != 77 || pw.Remote.Status != 0 {
+				t.Fatalf("state = %+v", pw)
+			}
+
+			s.exchange(ldpwire.LabelWithdraw{FEC: ldptest.PW(1)})
+			l.wantReason(k, TypeMismatch)
+			s.exchange(ldpwire.LabelWithdraw{FEC: otherFEC})
+			l.wantReason(k, NoRemoteLabel)
+		})
+	}
+}
+
+func TestChangeOfTypeFindsTheMappingThatWasKept(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		s, k, pw := l.peer(high), key(high, 1), ethernet(1)
+		tagged := func(e *ldpwire.PWID) { e.Type = ldpwire.PWTypeEthernetTagged }
+		s.tell(altered(ldptest.PWMapping(1, 77, true), tagged))
+		pw.Type = ldpwire.PWTypeEthernetTagged
+		l.SetPW(k, pw)
+		s.expect("change", ldpwire.LabelWithdraw{FEC: pwid(1, true), Label: label(100_001)}, altered(ldptest.PWMapping(1, 100_001, true), tagged))
+		l.wantReason(k, Agreed)
+	})
+}
+
+func TestFirstMappingSettlesHowStatusIsSignalled(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		s, k := l.peer(high), key(high, 1)
+		bare := ldptest.PWMapping(1, 77, true)
+		bare.PWStatus = nil
+		s.tell(ldptest.PWMapping(1, 77, true), ldptest.PWStatus(1, ldpwire.PWStandby), bare)
+		if remote := l.pw(k).Remote; !remote.StatusTLV || remote.Status != ldpwire.PWStandby {
+			t.Fatalf("a repeated mapping left %+v", remote)
+		}
+
+		// The peer's PW is made anew without the TLV, and ours follows. Then it is made anew with it.
+		s.exchange(ldpwire.LabelWithdraw{FEC: ldptest.PW(1)}, bare, ldpwire.LabelRequest{FEC: ldptest.PW(1)})
+		s.exchange(ldpwire.LabelWithdraw{FEC: ldptest.PW(1)})
+		equal(t, "answer", s.exchange(ldptest.PWMapping(1, 77, true)),
+			bodies(ldpwire.LabelWithdraw{FEC: pwid(1, true), Label: label(100_001)}, ldptest.PWMapping(1, 100_001, true)))
 	})
 }

@@ -22,6 +22,7 @@ type pwFSM struct {
 	advertised bool // the peer holds sent
 	sent       advertisement
 	sentStatus ldpwire.PWStatus
+	sentTLV    bool // the mapping had the PW Status TLV
 	// withdrawn holds the labels whose Release is still to come. That Release
 	// answers the Withdraw, and says nothing of a mapping sent since.
 	withdrawn []mpls.Label
@@ -31,6 +32,7 @@ type pwFSM struct {
 	releaseCode ldpwire.StatusCode
 	fellBack    bool // we prefer the control word, and the peer does not
 	deterred    bool // the peer may be doing without it only for our sake
+	awaiting    bool // we have asked for its preference anew, and hold our mapping back
 	// withdrawMethod is set by a mapping with no PW Status TLV (RFC 8077, 6.3.3).
 	withdrawMethod bool
 	settled        bool // the labels have been agreed for settleTime
@@ -97,7 +99,7 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 	case pwSet:
 		s.configure(e, &out)
 	case pwRemoved:
-		s.set, s.local, s.released = false, LocalPW{}, false
+		s.set, s.local, s.released, s.awaiting = false, LocalPW{}, false, false
 		if s.stale { // it was kept only for this PW's frames, and must not sway the next one's
 			s.hasRemote, s.stale, s.deterred = false, false, true
 		}
@@ -109,7 +111,7 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 	case pwStaleExpired:
 		s.hasRemote, s.stale = false, false
 	case pwSettled:
-		s.settled = true
+		s.settled, s.awaiting = true, false
 	case pwMapping:
 		s.mapping(e.remote, &out)
 		s.requests = max(s.requests-count(e.requested), 0)
@@ -124,7 +126,7 @@ func (s pwFSM) next(fec FEC, event pwEvent) (pwFSM, []ldpwire.Body) {
 	case pwRelease:
 		s.release(e)
 	case pwRequest:
-		s.released, requestID = false, &e.id
+		s.released, s.awaiting, requestID = false, false, &e.id
 	case pwStatus:
 		s.remote.Status = e.status
 	}
@@ -158,7 +160,7 @@ func (s *pwFSM) renegotiate(out *pwMessages) {
 	}
 	if s.withdraw(nil, out); len(s.withdrawn) == 0 {
 		out.release(s.remote)
-		s.hasRemote, s.fellBack, s.deterred = false, false, false
+		s.hasRemote, s.fellBack, s.deterred, s.awaiting = false, false, false, true
 		s.request(out)
 	}
 }
@@ -181,7 +183,11 @@ func (s *pwFSM) mapping(m RemotePW, out *pwMessages) {
 	if s.hasRemote && !s.stale && s.remote.Label != m.Label && s.requests == 0 {
 		out.release(s.remote)
 	}
-	s.hasRemote, s.stale, s.remote = true, false, m
+	// RFC 8077, 6.3.3: only the first mapping settles how status is signalled.
+	if s.hasRemote && !s.stale && s.remote.Label == m.Label && s.remote.StatusTLV && !m.StatusTLV {
+		m.StatusTLV, m.Status = true, s.remote.Status
+	}
+	s.hasRemote, s.stale, s.awaiting, s.remote = true, false, false, m
 	s.withdrawMethod = !m.StatusTLV
 	s.released = false // it has been configured since
 }
@@ -201,8 +207,9 @@ func (s *pwFSM) reconcile(requestID *uint32, out *pwMessages) {
 	stands := s.fellBack && s.advertised && s.advertisement() == s.sent
 	s.fellBack = s.local.ControlWord && (stands || s.hasRemote && !s.remote.ControlWord)
 	s.settled = s.settled && s.reason() == Agreed
-	want, wanted := s.advertisement(), s.set && s.up && !s.released && !s.withheld() && !s.renegotiating()
-	if s.advertised && (!wanted || want != s.sent) {
+	want, wanted := s.advertisement(), s.set && s.up && !s.released && !s.withheld() && !s.renegotiating() && !s.awaiting
+	// A peer that has taken up the PW Status TLV heeds our notifications only after a mapping with it.
+	if s.advertised && (!wanted || want != s.sent || !s.sentTLV && !s.withdrawMethod) {
 		var why *ldpwire.Status
 		if s.sent.controlWord && s.fellBack {
 			why = &ldpwire.Status{Code: ldpwire.StatusWrongCBit}
@@ -217,7 +224,7 @@ func (s *pwFSM) reconcile(requestID *uint32, out *pwMessages) {
 			status = new(s.local.Status)
 		}
 		out.mapping(want, status, requestID)
-		s.advertised, s.sent, s.sentStatus = true, want, s.local.Status
+		s.advertised, s.sent, s.sentStatus, s.sentTLV = true, want, s.local.Status, status != nil
 	case s.sentStatus != s.local.Status && !s.withdrawMethod:
 		out.status(s.sent, s.local.Status)
 		s.sentStatus = s.local.Status
@@ -241,7 +248,9 @@ func (s *pwFSM) withheld() bool {
 }
 
 // settling reports whether s waits for pwSettled.
-func (s *pwFSM) settling() bool { return s.withdrawMethod && !s.settled && s.reason() == Agreed }
+func (s *pwFSM) settling() bool {
+	return s.awaiting || s.withdrawMethod && !s.settled && s.reason() == Agreed
+}
 
 func (s *pwFSM) controlWord() bool { return s.local.ControlWord && !s.fellBack }
 
@@ -261,8 +270,6 @@ func (s *pwFSM) reason() Reason {
 	switch {
 	case !s.up && !s.stale:
 		return NoSession
-	case s.hasRemote && s.remote.Type != s.local.Type:
-		return TypeMismatch
 	case s.hasRemote && s.remote.MTU != s.local.MTU:
 		return MTUMismatch
 	case s.hasRemote && s.remote.ControlWord != s.controlWord():

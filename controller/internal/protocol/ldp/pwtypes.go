@@ -11,7 +11,7 @@ import (
 
 // PWKey names a pseudowire.
 type PWKey struct {
-	Peer netip.Addr // the far end's LSR id, and the target of our hellos
+	Peer netip.Addr // the far end's LSR id or transport address, and the target of our hellos
 	FEC  FEC
 }
 
@@ -114,12 +114,13 @@ const (
 	MTUMismatch
 	ControlWordMismatch
 	Released
+	Duplicate // a PW to another address of the same LSR has this FEC
 	Agreed
 )
 
 func (r Reason) String() string {
 	return [...]string{"no session", "no remote label", "PW type mismatch", "MTU mismatch",
-		"control word mismatch", "released by peer", "agreed"}[r]
+		"control word mismatch", "released by peer", "duplicate", "agreed"}[r]
 }
 
 // MACWithdraw is a request to forget addresses of a PW's service.

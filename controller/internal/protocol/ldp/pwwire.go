@@ -55,19 +55,19 @@ func aiiOf(id ldpwire.AttachmentID) (AII, bool) {
 	return AII{}, id.Value == ""
 }
 
-// fecOf returns the FEC of one PW as e spells it, if it is of a kind that can be set.
-func fecOf(e ldpwire.FECElement) (FEC, bool) {
+// nameOf returns the name of one PW as e spells it, if its FEC is of a kind that can be set.
+func nameOf(e ldpwire.FECElement) (pwName, bool) {
 	switch e := e.(type) {
 	case ldpwire.PWID:
-		return FEC{PWID: e.ID}, e.ID != 0
+		return pwName{FEC{PWID: e.ID}, e.Type}, e.ID != 0
 	case ldpwire.GeneralizedPWID:
 		saii, sourceOK := aiiOf(e.SAII)
 		taii, targetOK := aiiOf(e.TAII)
 		if sourceOK && targetOK && e.AGI.Type == attachmentType && len(e.AGI.Value) == len(AGI{}) {
-			return FEC{AGI: AGI([]byte(e.AGI.Value)), SAII: saii, TAII: taii}, true
+			return pwName{FEC{AGI: AGI([]byte(e.AGI.Value)), SAII: saii, TAII: taii}, e.Type}, true
 		}
 	}
-	return FEC{}, false
+	return pwName{}, false
 }
 
 // remoteOf returns what m says of its PW element e.

@@ -51,8 +51,8 @@ func (p *peer) suspend(s sessionFSM, restartable bool) {
 	}
 	wait := p.reconnectTime(s)
 	keep := restartable && wait > 0
-	for fec := range p.pws {
-		p.stepPW(fec, pwSessionDown{keep})
+	for name := range p.pws {
+		p.stepPW(name, pwSessionDown{keep})
 	}
 	if !keep {
 		p.forgetStale()
@@ -80,9 +80,9 @@ func (p *peer) forgetStale() {
 	p.restartTimer.stop()
 	p.restart = NotRestarting
 	p.changed()
-	for fec, pw := range p.pws {
+	for name, pw := range p.pws {
 		if pw.stale {
-			p.stepPW(fec, pwStaleExpired{})
+			p.stepPW(name, pwStaleExpired{})
 		}
 	}
 	for prefix, b := range p.prefixes {

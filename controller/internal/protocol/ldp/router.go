@@ -45,6 +45,7 @@ type router struct {
 
 	peers       map[netip.Addr]*peer // by LSR id
 	byTransport map[netip.Addr]*peer // those with an adjacency
+	farEnds     map[netip.Addr]*farEnd
 	held        map[netip.Addr]*heldConn
 	keys        map[netip.Addr]string // on the listener
 	retained    int                   // PWs that are not set, of all peers
@@ -65,7 +66,7 @@ func newRouter(log *slog.Logger, open openNetwork) *router {
 		events:   newEventQueue(), inbox: make(chan func()), done: make(chan struct{}),
 		config: Config{}.withDefaults(),
 		links:  map[string]*beacon{}, linkByIndex: map[int]*beacon{}, targets: map[netip.Addr]*beacon{},
-		peers: map[netip.Addr]*peer{}, byTransport: map[netip.Addr]*peer{},
+		peers: map[netip.Addr]*peer{}, byTransport: map[netip.Addr]*peer{}, farEnds: map[netip.Addr]*farEnd{},
 		held: map[netip.Addr]*heldConn{}, keys: map[netip.Addr]string{},
 		prefixes: map[netip.Prefix]mpls.Label{},
 	}
@@ -118,7 +119,8 @@ func (r *router) identifier() ldpwire.Identifier { return ldpwire.Identifier{LSR
 
 func (r *router) configure(c Config) {
 	old := r.config
-	if c.LSRID != old.LSRID {
+	renamed := c.LSRID != old.LSRID || c.TransportAddress != old.TransportAddress
+	if renamed {
 		r.stop(false)
 	}
 	r.config = c
@@ -129,7 +131,7 @@ func (r *router) configure(c Config) {
 	for _, t := range c.Targets {
 		r.configured[t.Address] = t
 	}
-	if c.LSRID != old.LSRID {
+	if renamed {
 		r.start()
 		return
 	}
@@ -155,7 +157,7 @@ func (r *router) start() {
 	var try func()
 	try = func() {
 		ctx, cancel := context.WithCancel(context.Background())
-		net, err := r.open(r.config.LSRID, networkEvents{
+		net, err := r.open(r.config.TransportAddress, networkEvents{
 			hello: func(d datagram) { r.decodeHello(ctx, d) },
 			accepted: func(in incoming) {
 				if !r.postUnless(ctx.Done(), func() { r.accepted(in) }) {
@@ -205,8 +207,8 @@ func (r *router) stop(restarting bool) {
 	clear(r.keys)
 }
 
-func (r *router) dropSession(lsrID netip.Addr) {
-	if p := r.peers[lsrID]; p != nil {
+func (r *router) dropSession(addr netip.Addr) {
+	if p := r.lsrAt(addr); p != nil {
 		p.drop(errUnreachable)
 	}
 }
@@ -214,7 +216,7 @@ func (r *router) dropSession(lsrID netip.Addr) {
 func (r *router) neighbors() []Neighbor {
 	var all []Neighbor
 	for _, id := range slices.SortedFunc(maps.Keys(r.peers), netip.Addr.Compare) {
-		if p := r.peers[id]; p.present() {
+		if p := r.peers[id]; p.listed() {
 			all = append(all, p.snapshot())
 		}
 	}

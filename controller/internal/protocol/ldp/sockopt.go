@@ -28,6 +28,7 @@ func helloOptions(fd int) error {
 	return cmp.Or(
 		setOption(fd, unix.IPPROTO_IP, unix.IP_TOS, networkControl),
 		setOption(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
+		setOption(fd, unix.IPPROTO_IP, unix.IP_RECVTTL, 1),
 		setOption(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0),
 		setOption(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, helloBuffer),
 		setOption(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, helloBuffer),

@@ -41,7 +41,7 @@ func (s *Speaker) Configure(c Config) error {
 	return nil
 }
 
-// SetAddresses replaces the IPv4 addresses that we advertise beside the LSR id.
+// SetAddresses replaces the IPv4 addresses that we advertise beside the LSR id and the transport address.
 func (s *Speaker) SetAddresses(addrs []netip.Addr) {
 	addrs = slices.Clone(addrs)
 	s.r.requests.edit(func(q *requests) { q.addresses = &addrs })
