@@ -30,6 +30,11 @@ type fec struct {
 	advertised *mpls.Label
 }
 
+// isFEC reports whether a route may have or need a label of ours. A subnet may be a PE's loopback.
+func (t *Table) isFEC(prefix netip.Prefix) bool {
+	return prefix.IsSingleIP() || t.bindings[prefix] != nil || t.fecs[prefix] != nil
+}
+
 // resolveFEC uses ordered control (RFC 5036, 2.6.1.2): a label is advertised only
 // once the next hop has given one, so no PW label is ever exposed to a router
 // that it was not meant for.
@@ -40,8 +45,12 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 	}
 	_, routed := t.routes[prefix]
 	p := path{reason: status.NoRoute}
-	if routed && !t.local[prefix] {
+	switch {
+	case !routed || t.local[prefix]:
+	case prefix.IsSingleIP():
 		p = t.signalledPath(prefix.Addr(), f.hop)
+	default:
+		p = t.subnetPath(prefix, f.hop)
 	}
 	if f.in == 0 && p.labelled() {
 		f.in = t.takeLabel(prefix)
@@ -64,7 +73,9 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 
 	if f.in != 0 && !routed {
 		t.labels.Release(prefix.String())
-		f.in = 0
+		if f.in = 0; !prefix.IsSingleIP() {
+			t.subnetFECs--
+		}
 	}
 	if t.fecs[prefix] = f; f.in == 0 && advertise == nil {
 		delete(t.fecs, prefix)
@@ -75,8 +86,12 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 func (p path) labelled() bool { return p.reason == "" || p.reason == status.NextHopUnresolved }
 
 func (t *Table) takeLabel(prefix netip.Prefix) mpls.Label {
-	if len(t.fecs) < maxFECs {
+	subnet := !prefix.IsSingleIP()
+	if subnet && t.subnetFECs < maxSubnetFECs || !subnet && len(t.fecs)-t.subnetFECs < maxHostFECs {
 		if label, err := t.labels.Take(prefix.String()); err == nil {
+			if subnet {
+				t.subnetFECs++
+			}
 			return label
 		}
 	}

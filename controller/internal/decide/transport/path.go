@@ -30,20 +30,21 @@ var progress = map[status.Reason]int{
 	status.NoRoute: 0, status.BFDDown: 1, status.NoTransportLabel: 2, status.NextHopUnresolved: 3, "": 4,
 }
 
-// longestMatch returns the next hops of the best route to addr.
-func (t *Table) longestMatch(addr netip.Addr) []Hop {
+// longestMatch returns the best route to addr.
+func (t *Table) longestMatch(addr netip.Addr) netip.Prefix {
 	for bits := addr.BitLen(); bits >= 0; bits-- {
-		if hops, ok := t.routes[netip.PrefixFrom(addr, bits).Masked()]; ok {
-			return hops
+		prefix := netip.PrefixFrom(addr, bits).Masked()
+		if _, ok := t.routes[prefix]; ok {
+			return prefix
 		}
 	}
-	return nil
+	return netip.Prefix{}
 }
 
 // lookup returns the neighbours that lead to addr.
 func (t *Table) lookup(addr netip.Addr) []Hop {
 	var hops []Hop
-	for _, hop := range t.longestMatch(addr) {
+	for _, hop := range t.routes[t.longestMatch(addr)] {
 		if !hop.Addr.IsValid() {
 			hop.Addr = addr
 		}
@@ -53,7 +54,7 @@ func (t *Table) lookup(addr netip.Addr) []Hop {
 }
 
 func (t *Table) onLink(addr netip.Addr) (Hop, bool) {
-	for _, hop := range t.longestMatch(addr) {
+	for _, hop := range t.routes[t.longestMatch(addr)] {
 		if !hop.Addr.IsValid() {
 			return Hop{Port: hop.Port, Addr: addr}, true
 		}
@@ -61,16 +62,36 @@ func (t *Table) onLink(addr netip.Addr) (Hop, bool) {
 	return Hop{}, false
 }
 
-// signalledPath finds the LDP path to dst. Among equal ones it stays with current.
+// signalledPath finds an LDP path that ends at dst, so that no other router sees what is under its label.
 func (t *Table) signalledPath(dst netip.Addr, current Hop) path {
-	best := path{reason: status.NoRoute}
-	for _, hop := range t.lookup(dst) {
-		owner := t.owners[hop.Addr]
-		label, ok := t.bindings[hostPrefix(dst)][owner]
-		if !ok && (hop.Addr == dst || owner == dst) {
-			// One hop needs no transport label.
-			label, ok = mpls.ImplicitNull, true
+	lsr := t.lsrID(dst)
+	return t.bestPath(t.lookup(dst), current, func(hop Hop) (mpls.Label, bool) {
+		owner := t.owner(hop)
+		if label, ok := t.bindings[hostPrefix(dst)][owner]; ok {
+			return label, true
 		}
+		if hop.Addr == dst || owner == lsr {
+			return mpls.ImplicitNull, true // one hop needs no transport label
+		}
+		route := t.longestMatch(dst) // RFC 5036, 2.1
+		label, ok := t.bindings[route][owner]
+		return label, ok && t.endsAt(route, lsr)
+	})
+}
+
+// subnetPath finds the LDP path to a subnet that we are not on.
+func (t *Table) subnetPath(subnet netip.Prefix, current Hop) path {
+	return t.bestPath(t.routes[subnet], current, func(hop Hop) (mpls.Label, bool) {
+		label, ok := t.bindings[subnet][t.owner(hop)]
+		return label, ok
+	})
+}
+
+// bestPath stays with current among equal paths.
+func (t *Table) bestPath(hops []Hop, current Hop, labelAt func(Hop) (mpls.Label, bool)) path {
+	best := path{reason: status.NoRoute}
+	for _, hop := range hops {
+		label, ok := labelAt(hop)
 		p := t.check(hop, label, ok)
 		if p.rank() > best.rank() || p.rank() == best.rank() && hop == current {
 			best = p
@@ -96,7 +117,7 @@ func (t *Table) check(hop Hop, label mpls.Label, labelled bool) path {
 	case t.failedHops[hop]:
 		p.reason = status.BFDDown
 	case !labelled:
-		p.reason = status.NoTransportLabel
+		p.label, p.reason = 0, status.NoTransportLabel
 	case !resolved:
 		p.reason = status.NextHopUnresolved
 	}

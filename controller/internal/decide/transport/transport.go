@@ -22,7 +22,8 @@ const (
 	// A next hop's id lives only inside the switch; a label lives in its neighbours too.
 	nextHopQuarantine = 2 * time.Second
 	labelQuarantine   = time.Minute
-	maxFECs           = 3072 // each may need a next hop of its own
+	maxHostFECs       = 3072 // each may need a next hop of its own
+	maxSubnetFECs     = 1024 // what that and the static LSPs leave of the switch's table
 )
 
 // Hop is a neighbour on a core port. In a route, a zero Addr means on-link.
@@ -54,13 +55,16 @@ type Table struct {
 	failedPeers  map[netip.Addr]bool
 	bindings     map[netip.Prefix]map[netip.Addr]mpls.Label
 	addresses    map[netip.Addr][]netip.Addr // by LSR id
-	owners       map[netip.Addr]netip.Addr   // the LSR id of each address
+	peers        map[netip.Addr]Peer         // by LSR id
+	byTransport  map[netip.Addr]netip.Addr   // the LSR id of each transport address
+	claims       map[netip.Addr][]netip.Addr // the LSR ids that list each address, or send link hellos from it
 	local        map[netip.Prefix]bool
 	explicitNull bool
 	static       []intent.StaticLSP
 
 	tunnels    map[netip.Addr]*tunnel
 	fecs       map[netip.Prefix]*fec
+	subnetFECs int // those of fecs that are not host prefixes
 	staticLSPs map[mpls.Label]*lsp
 	vias       map[Hop]*via
 	watched    map[Hop]bool
@@ -100,7 +104,9 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 		failedPeers: map[netip.Addr]bool{},
 		bindings:    map[netip.Prefix]map[netip.Addr]mpls.Label{},
 		addresses:   map[netip.Addr][]netip.Addr{},
-		owners:      map[netip.Addr]netip.Addr{},
+		peers:       map[netip.Addr]Peer{},
+		byTransport: map[netip.Addr]netip.Addr{},
+		claims:      map[netip.Addr][]netip.Addr{},
 		tunnels:     map[netip.Addr]*tunnel{},
 		fecs:        map[netip.Prefix]*fec{},
 		staticLSPs:  map[mpls.Label]*lsp{},
@@ -146,7 +152,7 @@ func (t *Table) SetRoute(prefix netip.Prefix, hops []Hop) {
 		t.routes[prefix] = hops
 	}
 	t.dirtyTunnels = true
-	if prefix.IsSingleIP() {
+	if t.isFEC(prefix) {
 		t.dirtyFECs[prefix] = true
 	}
 	// Static LSPs find their next hop's port among the connected routes.
@@ -163,7 +169,7 @@ func (t *Table) SetNeighbor(hop Hop, mac ether.MAC) {
 	switch {
 	case mac != ether.MAC{}:
 		t.neighbors[hop] = mac
-	case known && t.graceful[t.owners[hop.Addr]]:
+	case known && t.graceful[t.owner(hop)]:
 		t.silent[hop] = true
 	default:
 		delete(t.neighbors, hop)
@@ -184,7 +190,7 @@ func (t *Table) SetGraceful(peer netip.Addr, graceful bool) {
 
 func (t *Table) forgetSilent() {
 	for hop := range t.silent {
-		if !t.graceful[t.owners[hop.Addr]] {
+		if !t.graceful[t.owner(hop)] {
 			t.SetNeighbor(hop, ether.MAC{})
 		}
 	}
@@ -196,16 +202,16 @@ func (t *Table) SetFailures(hops map[Hop]bool, peers map[netip.Addr]bool) {
 	t.failedHops, t.failedPeers = hops, peers
 }
 
-// Bind records an LDP peer's label. Only host prefixes lead to a PE.
+// Bind records an LDP peer's label. The default route leads to no PE in particular.
 func (t *Table) Bind(peer netip.Addr, prefix netip.Prefix, label mpls.Label) {
-	if !prefix.IsSingleIP() {
+	if prefix.Bits() == 0 {
 		return
 	}
 	if t.bindings[prefix] == nil {
 		t.bindings[prefix] = map[netip.Addr]mpls.Label{}
 	}
 	t.bindings[prefix][peer] = label
-	t.dirtyFECs[prefix] = true
+	t.dirtyFECs[prefix], t.dirtyTunnels = true, true
 }
 
 // Unbind undoes Bind.
@@ -216,24 +222,7 @@ func (t *Table) Unbind(peer netip.Addr, prefix netip.Prefix) {
 	if delete(t.bindings[prefix], peer); len(t.bindings[prefix]) == 0 {
 		delete(t.bindings, prefix)
 	}
-	t.dirtyFECs[prefix] = true
-}
-
-// SetPeerAddresses replaces the addresses of an LDP peer.
-func (t *Table) SetPeerAddresses(peer netip.Addr, addrs []netip.Addr) {
-	for _, addr := range t.addresses[peer] {
-		if t.owners[addr] == peer {
-			delete(t.owners, addr)
-		}
-	}
-	for _, addr := range addrs {
-		t.owners[addr] = peer
-	}
-	if t.addresses[peer] = addrs; len(addrs) == 0 {
-		delete(t.addresses, peer)
-	}
-	t.forgetSilent()
-	t.dirtyAll = true
+	t.dirtyFECs[prefix], t.dirtyTunnels = true, true
 }
 
 // Configure sets the addresses for which this PE is the egress, and the rest of
@@ -257,7 +246,7 @@ func (t *Table) Resolve() []netip.Addr {
 	}
 	if t.dirtyAll {
 		for prefix := range t.routes {
-			if prefix.IsSingleIP() {
+			if t.isFEC(prefix) {
 				t.dirtyFECs[prefix] = true
 			}
 		}
@@ -273,7 +262,7 @@ func (t *Table) Resolve() []netip.Addr {
 	}
 	var changed []netip.Addr
 	for peer, tun := range t.tunnels {
-		if (t.dirtyAll || t.dirtyTunnels || t.dirtyFECs[hostPrefix(peer)]) && t.resolveTunnel(peer, tun) {
+		if (t.dirtyAll || t.dirtyTunnels) && t.resolveTunnel(peer, tun) {
 			changed = append(changed, peer)
 		}
 	}
@@ -311,9 +300,11 @@ func (t *Table) rewatch() {
 			wanted[tun.hop] = true
 		}
 	}
-	for addr := range t.owners {
-		if hop, ok := t.onLink(addr); ok {
-			wanted[hop] = true
+	for id, addrs := range t.addresses {
+		for _, addr := range addrs {
+			if hop, ok := t.onLink(addr); ok && t.owner(hop) == id {
+				wanted[hop] = true
+			}
 		}
 	}
 	for hop := range t.watched {

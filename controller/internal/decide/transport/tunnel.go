@@ -56,7 +56,7 @@ func (t *Table) Tunnel(peer netip.Addr) Tunnel {
 // resolveTunnel reports whether the peer's PWs must be looked at again.
 func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	p, static := t.tunnelPath(peer, tun.hop)
-	if t.failedPeers[peer] {
+	if id := t.lsrID(peer); t.failedPeers[id] || t.failedPeers[t.peers[id].TransportAddress] {
 		p.reason = status.BFDDown
 	}
 	if tun.entry.id == 0 {
@@ -86,6 +86,12 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 // tunnelPath prefers a static LSP that works, then a signalled one.
 func (t *Table) tunnelPath(peer netip.Addr, current Hop) (p path, static bool) {
 	p = t.signalledPath(peer, current)
+	// An LSR id need not be routed, or have a label.
+	if other := t.peers[peer].TransportAddress; p.reason != "" && other.IsValid() && other != peer {
+		if o := t.signalledPath(other, current); o.rank() > p.rank() {
+			p = o
+		}
+	}
 	for _, l := range t.static {
 		if l.Role != intent.Ingress || l.Destination != peer {
 			continue
