@@ -154,6 +154,7 @@ func TestFlushes(t *testing.T) {
 	}{
 		"port down":      {func(f *fixture) { f.SetForwarding(ac1, false) }, at{2: pw1, 3: pw1, 4: pw2}},
 		"list":           {func(f *fixture) { f.Withdraw(pw1, []ether.MAC{mac(1), mac(2), mac(4)}) }, at{1: ac1, 3: pw1, 4: pw2}},
+		"spoke's list":   {func(f *fixture) { f.WithdrawEverywhere(1, []ether.MAC{mac(1), mac(2), mac(4)}) }, at{3: pw1}},
 		"empty list":     {func(f *fixture) { f.FlushOthers(pw1) }, at{2: pw1, 3: pw1}},
 		"negative flush": {func(f *fixture) { f.Flush(pw1) }, at{1: ac1, 4: pw2}},
 		"learning off":   {func(f *fixture) { f.configure(1, intent.FDB{}) }, at{}},

@@ -70,6 +70,9 @@ func agreedByLDP(s *service, w *pw) (status.PW, fault) {
 	return agreed, ldpFault(s, w, agreed.RemoteStatus)
 }
 
+// faultBits are those of RFC 4446. Any bit but these and standby must be ignored (RFC 6870, 8).
+const faultBits = status.NotForwarding | status.ACReceiveFault | status.ACTransmitFault | status.PSNReceiveFault | status.PSNTransmitFault
+
 func ldpFault(s *service, w *pw, remote status.PWStatus) fault {
 	switch state := w.ldp; state.Reason {
 	case ldp.NoSession:
@@ -79,16 +82,21 @@ func ldpFault(s *service, w *pw, remote status.PWStatus) fault {
 	case ldp.TypeMismatch:
 		return fault{status.TypeMismatch, fmt.Sprintf("the PW type is %v here and %v at %s", pwType(w.config), state.Remote.Type, w.peer)}
 	case ldp.MTUMismatch:
+		if state.Remote.MTU == 0 {
+			return fault{status.MTUMismatch, fmt.Sprintf("%s gives no MTU, which an Ethernet PW must have", w.peer)}
+		}
 		return mtuMismatch(s, w.peer, state.Remote.MTU)
 	case ldp.ControlWordMismatch:
 		return fault{status.ControlWordMismatch, fmt.Sprintf("%s has not agreed on the control word", w.peer)}
 	case ldp.Released:
 		return fault{status.LabelReleased, fmt.Sprintf("%s released our label (%v)", w.peer, state.ReleaseCode)}
+	case ldp.Duplicate:
+		return fault{status.NoRemoteLabel, fmt.Sprintf("%s is in use with the same router, under another of its addresses", ldpKey(w.config).FEC)}
 	}
 	switch {
-	case remote&^status.StandbyBit != 0:
+	case remote&faultBits != 0:
 		return fault{status.RemoteFault, fmt.Sprintf("%s reports: %s", w.peer, describeStatus(remote))}
-	case remote != 0:
+	case remote&status.StandbyBit != 0:
 		return fault{status.RemoteStandby, fmt.Sprintf("%s holds the PW on standby", w.peer)}
 	}
 	return fault{}
@@ -146,7 +154,7 @@ func (e *Engine) signal(s *service) {
 	}
 }
 
-// localStatus never depends on the peer's status, or two ends could wait for each other.
+// localStatus never echoes the peer's status, or two ends could wait for each other.
 func (e *Engine) localStatus(ep *endpoint) status.PWStatus {
 	p, w := ep.point, ep.pw
 	var bits status.PWStatus
@@ -156,7 +164,7 @@ func (e *Engine) localStatus(ep *endpoint) status.PWStatus {
 	if w.labelSeq == 0 || !e.switchFault(ep, w.labelSeq).ok() {
 		bits |= status.NotForwarding
 	}
-	if p.active != nil && p.active != ep || p.active == nil && p.yields() {
+	if p.active != nil && p.active != ep && !e.invites(ep) || p.active == nil && p.yields() {
 		bits |= status.StandbyBit
 	}
 	// A VSI has other ports to offer; a point-to-point service does not.

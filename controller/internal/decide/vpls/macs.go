@@ -79,9 +79,14 @@ func (e *Engine) obeyWithdrawals(s *service) {
 		if p.id == 0 || !slices.Contains(s.points, p) {
 			continue
 		}
+		moved := false
 		switch w.Kind {
 		case ldp.FlushListed:
-			e.macs.Withdraw(p.id, w.MACs)
+			if p.mesh() {
+				e.macs.Withdraw(p.id, w.MACs)
+			} else {
+				moved = e.macs.WithdrawEverywhere(s.vsi, w.MACs)
+			}
 		case ldp.FlushAllButMine:
 			e.macs.FlushOthers(p.id)
 		case ldp.FlushAllFromMe:
@@ -94,6 +99,11 @@ func (e *Engine) obeyWithdrawals(s *service) {
 		for _, other := range s.points {
 			if other.mesh() && other.active != nil {
 				e.send(other.active, w.MACWithdraw)
+				// A list from us clears only what was learned from us (RFC 4762, 6.2.2),
+				// and the other PEs have these MACs where we had them.
+				if moved {
+					e.send(other.active, ldp.MACWithdraw{Kind: ldp.FlushAllButMine})
+				}
 			}
 		}
 	}

@@ -127,6 +127,10 @@ func (e *Engine) assessPW(s *service, w *pw) fault {
 			f = tunnel
 		}
 	}
+	// After our restart, the peer's mapping for another type may come before the one for ours.
+	if f.reason == status.TypeMismatch && w.restored != nil {
+		f.reason = status.NoRemoteLabel
+	}
 	return w.bridgeRestart(f)
 }
 
@@ -142,7 +146,7 @@ func agreedStatically(c *intent.PW) status.PW {
 
 var tunnelDetails = map[status.Reason]string{
 	status.NoRoute:           "no route to %s through a core port that is up",
-	status.NoTransportLabel:  "the next hop has given no label for %s/32",
+	status.NoTransportLabel:  "the next hop has given no label for an LSP that ends at %s",
 	status.NextHopUnresolved: "the next hop to %s does not answer ARP",
 	status.BFDDown:           "BFD has lost the path to %s",
 	status.NoResources:       "no next hop is free for %s",

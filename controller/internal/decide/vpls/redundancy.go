@@ -39,15 +39,35 @@ func (e *Engine) assess(ep *endpoint) {
 		ep.fault = e.assessPW(ep.point.service, ep.pw)
 	}
 	switch {
-	case !ep.fault.ok():
+	case !ep.fault.ok() && !ep.awaitsPeer():
 		ep.usableSince = time.Time{}
 	case ep.usableSince.IsZero():
 		ep.usableSince = e.now
-		// RFC 4762, 10.2.2: the PE whose spoke is activated may start the flush.
-		if was.reason == status.RemoteStandby && !ep.point.mesh() {
+		// RFC 4762, 10.2.2: the PE whose spoke is activated may start the flush. The far
+		// end may have held it back by any status bit, or by giving no label or no session.
+		if !was.ok() && ep.isLoneSpoke() {
 			ep.point.service.hear(ep, ldp.MACWithdraw{Kind: ldp.FlushAllButMine})
 		}
 	}
+}
+
+// isLoneSpoke reports whether ep is a signalled spoke whose alternatives, if it has any, are at other PEs.
+func (ep *endpoint) isLoneSpoke() bool {
+	p := ep.point
+	return ep.pw != nil && ep.pw.usesLDP() && !p.mesh() && len(p.endpoints) == 1
+}
+
+// awaitsPeer reports whether ep is on standby only because its peer, too, has chosen the PW that we use.
+func (ep *endpoint) awaitsPeer() bool {
+	active := ep.point.active
+	return ep.fault.reason == status.RemoteStandby && active != nil && active != ep && active.pw != nil && active.pw.peer == ep.pw.peer
+}
+
+// invites reports whether we signal ep as active before we use it. When both ends choose
+// among the same PWs, neither could otherwise be the first to revert (RFC 6870, 5.1).
+func (e *Engine) invites(ep *endpoint) bool {
+	p := ep.point
+	return ep.awaitsPeer() && slices.Index(p.endpoints, ep) < slices.Index(p.endpoints, p.active) && e.mayRevert(p, ep)
 }
 
 // blocked says why no endpoint of p may forward.
