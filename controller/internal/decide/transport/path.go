@@ -112,7 +112,7 @@ func (t *Table) check(hop Hop, label mpls.Label, labelled bool) path {
 	p := path{hop: hop, label: label, silent: t.silent[hop]}
 	_, resolved := t.neighbors[hop]
 	switch {
-	case !t.ports[hop.Port].Up:
+	case !t.ports[hop.Port].Up || t.ports[hop.Port].NoMPLS:
 		return path{reason: status.NoRoute}
 	case t.failedHops[hop]:
 		p.reason = status.BFDDown

@@ -38,7 +38,7 @@ type Port struct {
 	MAC    ether.MAC
 	Up     bool
 	MTU    int  // with the Ethernet header; 0 when unknown
-	NoMPLS bool // labelled frames that arrive are dropped
+	NoMPLS bool // no labelled frame comes or goes
 }
 
 // Table is the PE's view of the MPLS network.

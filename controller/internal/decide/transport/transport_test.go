@@ -93,6 +93,7 @@ func TestReasons(t *testing.T) {
 			t.SetRoute(peerPrefix, []Hop{})
 		}, status.NoRoute},
 		"port down":    {func(t *Table) { t.SetPorts(map[fib.PortID]Port{1: {}}) }, status.NoRoute},
+		"MPLS off":     {func(t *Table) { t.SetPorts(map[fib.PortID]Port{1: {Up: true, NoMPLS: true}}) }, status.NoRoute},
 		"no label":     {func(t *Table) { t.Unbind(lsr1, peerPrefix) }, status.NoTransportLabel},
 		"no addresses": {func(t *Table) { t.SetPeerAddresses(lsr1, nil) }, status.NoTransportLabel},
 		"no ARP":       {func(t *Table) { t.SetNeighbor(hop1, ether.MAC{}) }, status.NextHopUnresolved},
