@@ -228,9 +228,17 @@ func TestLayer2InfoIsSettledInEachDirection(t *testing.T) {
 		for i, c := range cases {
 			service := fmt.Sprint("s", i)
 			awaitFullMesh(service, pe1, pe2)
+			controlWord := c.controlWord[0] && c.controlWord[1] // RFC 8614, 3.1
+			for end, h := range hosts {
+				far := hosts[1-end].PE
+				awaitValue(l, "the ends agree", true, func() bool {
+					pw := h.PE.PW(service, far)
+					return pw.Up() && pw.PW.RemoteLabel == far.AwaitPW(service, h.PE).PW.LocalLabel
+				})
+			}
 			for end, h := range hosts {
 				far, pw := hosts[1-end], h.PE.PW(service, hosts[1-end].PE).PW
-				if pw.TxControlWord != c.controlWord[1-end] || pw.RxControlWord != c.controlWord[end] ||
+				if pw.TxControlWord != controlWord || pw.RxControlWord != controlWord ||
 					pw.TxFlowLabel != c.sendsFlow[end] || pw.RxFlowLabel != c.sendsFlow[1-end] {
 					t.Errorf("%s at %s is %+v", service, h.PE, pw)
 				}
@@ -240,7 +248,7 @@ func TestLayer2InfoIsSettledInEachDirection(t *testing.T) {
 				if stack, _ := onTheWire(l, core, f); c.sendsFlow[end] {
 					labels = append(labels, stack[len(stack)-1].label)
 				}
-				checkEncapsulation(t, l, core, f, c.controlWord[1-end], labels...)
+				checkEncapsulation(t, l, core, f, controlWord, labels...)
 			}
 		}
 

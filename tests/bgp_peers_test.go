@@ -130,16 +130,17 @@ func TestWholePEAgainstExaBGP(t *testing.T) {
 		l.Check(h.Send(f))
 		checkEncapsulation(t, l, out, f, false, 50000+ours-2)
 
-		// The other way, with the label that ExaBGP's reading of our routes gives.
+		// The other way, with the label that ExaBGP's reading of our routes gives. We set C
+		// and it does not, so there is no control word this way either.
 		var label mpls.Label
 		awaitValue(l, "ExaBGP's view", "true [{target:64496:1} {l2info:19:2:1500:0}]", func() string {
 			blocks, communities := exa.heard(pe.Loopback)
+			slices.Reverse(blocks) // the latest first
 			label = labelInBlocks(blocks, theirs)
-			return fmt.Sprint(label != 0, " ", communities)
+			return fmt.Sprint(label == pe.PW(blue, far).PW.LocalLabel, " ", communities)
 		})
 		in, reply := l.Tap(h.End), vnet.NewFrame(h.MAC, nthStation(1))
 		encapsulated := overPW(reply, core.MAC, label)
-		encapsulated.Payload = slices.Insert(encapsulated.Payload, 4, 0, 0, 0, 0) // the control word
 		awaitValue(l, "the far station's place", "site-20", func() string {
 			l.Check(link.B.Send(encapsulated))
 			return pe.Locate(blue, reply.Src)

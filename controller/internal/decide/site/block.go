@@ -62,7 +62,7 @@ func (s *service) holds(k blockKey) bool {
 func (s *service) neededBlocks(restored []blockKey) set[blockKey] {
 	needed := set[blockKey]{s.blockFor(s.BlockOffset): {}}
 	for p := range s.paths {
-		if p.VEID != s.VEID && p.NextHop != s.NextHop {
+		if p.Size > 0 && p.VEID != s.VEID && p.NextHop != s.NextHop {
 			needed.add(s.blockFor(p.VEID))
 		}
 	}
@@ -96,14 +96,6 @@ func (s *service) assignBlocks(labels Labels, restored []blockKey) error {
 		s.blocks[k] = base
 	}
 	return nil
-}
-
-func (s *service) sortedBlocks() []bgp.Block {
-	var blocks []bgp.Block
-	for _, k := range slices.SortedFunc(maps.Keys(s.blocks), compareOffsets) {
-		blocks = append(blocks, bgp.Block{Offset: k.offset, Size: k.size, Base: s.blocks[k]})
-	}
-	return blocks
 }
 
 func compareOffsets(a, b blockKey) int { return cmp.Compare(a.offset, b.offset) }

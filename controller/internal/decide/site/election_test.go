@@ -71,6 +71,10 @@ func (m mesh) send(from int) {
 			n.inbox[from] = append(n.inbox[from], message{from, r.NLRI, &r})
 		}
 	}
+	if len(c.Services) > 0 && c.Services[0].Paused {
+		m[from].Resume("red")
+		m.send(from)
+	}
 }
 
 // step delivers one message, if there is any.

@@ -47,7 +47,7 @@ neighbor %[2]s {
 `
 
 const exaAttributes = `rd 192.0.2.2:100; next-hop 192.0.2.2; origin igp; local-preference 100;
-	extended-community [ target:65000:100 l2info:19:0:1500:0 ];`
+	extended-community [ target:65000:100 l2info:19:2:1500:0 ];`
 
 type exaNLRI struct {
 	RD                           string
@@ -177,7 +177,7 @@ func TestAgainstExaBGP(t *testing.T) {
 	check(t, "PWs", table.red().PWs, []PW{{
 		VEID: 20, Peer: pe(2), RemoteMTU: 1500,
 		In:  Direction{Label: 1016 + 20 - 17, ControlWord: true}, // LB' + V - VBO'
-		Out: Direction{Label: 50000 + 3 - 1},                     // LB + W - VBO
+		Out: Direction{Label: 50000 + 3 - 1, ControlWord: true},  // LB + W - VBO
 	}})
 	check(t, "sessions", speaker.Neighbors()[0].EstablishedTransitions, 1)
 

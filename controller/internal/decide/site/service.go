@@ -29,6 +29,14 @@ type claim struct {
 	pe netip.Addr
 }
 
+// vsi names one PE's part in a VPLS, which can hold several sites.
+type vsi struct {
+	pe netip.Addr
+	rd bgp.RD
+}
+
+func (s Site) vsi() vsi { return vsi{s.NextHop, s.RD} }
+
 type service struct {
 	Service
 	alive bool
@@ -39,6 +47,9 @@ type service struct {
 	blocks map[blockKey]mpls.Label
 	// withdrawn holds the sites that lost a route since the last decision.
 	withdrawn set[claim]
+	// controlWords says of each remote site, past or present, whether its PW has a control word.
+	controlWords map[bgp.VEID]bool
+	paused       []bgp.VEID // the offsets of the blocks that wait for Table.Resume
 
 	// The last decision.
 	state      State
@@ -47,14 +58,14 @@ type service struct {
 }
 
 func newService() *service {
-	return &service{paths: set[*path]{}, blocks: map[blockKey]mpls.Label{}, withdrawn: set[claim]{}}
+	return &service{paths: set[*path]{}, blocks: map[blockKey]mpls.Label{}, withdrawn: set[claim]{}, controlWords: map[bgp.VEID]bool{}}
 }
 
 func compareServices(a, b *service) int { return cmp.Compare(a.Name, b.Name) }
 
 // decide computes the service's state and routes, and adds what is new to c.
 func (s *service) decide(c *Changes, endOfRIB bool, blockErr error) {
-	next := State{Name: s.Name, Blocks: s.sortedBlocks(), BlockError: blockErr, Sites: s.discover()}
+	next := State{Name: s.Name, BlockError: blockErr, Sites: s.discover()}
 
 	own := s.ownSite()
 	rivals := claimsTo(next.Sites, s.VEID)
@@ -70,21 +81,28 @@ func (s *service) decide(c *Changes, endOfRIB bool, blockErr error) {
 		own.Layer2.Flags |= bgp.FlagForwarder
 	}
 
+	var remotes []Site
 	for rest := next.Sites; len(rest) > 0; {
 		claims := claimsTo(rest, rest[0].VEID)
 		rest = rest[len(claims):]
-		if claims[0].VEID != s.VEID {
-			winner := &claims[elect(claims)]
-			winner.Forwarder = true
-			next.PWs = append(next.PWs, s.pwTo(*winner, next))
+		if claims[0].VEID == s.VEID {
+			continue
+		}
+		winner := &claims[elect(claims)]
+		// A site without labels is reached by the PW to its PE's own VE id.
+		if winner.Forwarder = true; len(winner.Blocks) > 0 {
+			remotes = append(remotes, *winner)
 		}
 	}
+	next.Blocks = s.layOutBlocks(remotes)
+	paused := s.pause(next.Blocks)
+	next.PWs = s.pwsTo(remotes, next)
 
-	if flush := s.relearn(next); len(flush) > 0 || !reflect.DeepEqual(next, s.state) {
-		c.Services = append(c.Services, Update{State: next, Flush: flush})
+	if flush := s.relearn(next); paused || len(flush) > 0 || !reflect.DeepEqual(next, s.state) {
+		c.Services = append(c.Services, Update{State: next, Flush: flush, Paused: paused})
 	}
 	s.state = next
-	s.advertise(c, own, next.Blocks)
+	s.advertise(c, s.routes(own, next.Blocks))
 }
 
 // discover groups the imported routes by site and PE. Where they disagree, as
@@ -148,21 +166,39 @@ func (s *service) ownSite() Site {
 	}
 }
 
-// pwTo follows RFC 4761, 3.2.3 and 3.2.4, and RFC 8395, 3.
+// pwsTo uses one PW for each remote VSI, that to its lowest VE id. With two,
+// the VSI would get each flooded frame twice.
+func (s *service) pwsTo(remotes []Site, local State) []PW {
+	var pws []PW
+	carriers := map[vsi]bgp.VEID{}
+	for _, remote := range remotes {
+		pw := s.pwTo(remote, local)
+		if carrier, ok := carriers[remote.vsi()]; ok && pw.Reason == Usable {
+			pw.Reason, pw.Carrier = SameVSI, carrier
+		} else if pw.Reason == Usable {
+			carriers[remote.vsi()] = pw.VEID
+		}
+		pws = append(pws, pw)
+	}
+	return pws
+}
+
+// pwTo follows RFC 4761, 3.2.3 and 3.2.4, RFC 8395, 3 and RFC 8614, 3.
 func (s *service) pwTo(remote Site, local State) PW {
 	flags := remote.Layer2.Flags
+	controlWord := s.ControlWord && flags.Has(bgp.FlagControlWord)
 	pw := PW{
 		VEID:      remote.VEID,
 		Peer:      remote.NextHop,
 		RemoteMTU: remote.Layer2.MTU,
 		In: Direction{
 			Label:       labelFor(local.Blocks, remote.VEID),
-			ControlWord: s.ControlWord,
+			ControlWord: controlWord,
 			FlowLabel:   s.FlowReceive && flags.Has(bgp.FlagFlowTransmit),
 		},
 		Out: Direction{
 			Label:       labelFor(remote.Blocks, s.VEID),
-			ControlWord: flags.Has(bgp.FlagControlWord),
+			ControlWord: controlWord,
 			FlowLabel:   s.FlowTransmit && flags.Has(bgp.FlagFlowReceive),
 		},
 	}
@@ -183,6 +219,8 @@ func (s *service) pwTo(remote Site, local State) PW {
 		pw.Reason = LocalSiteDown
 	case !local.Forwarder:
 		pw.Reason = NotForwarder
+	case s.isPaused(local.Blocks, remote.VEID):
+		pw.Reason = Relabelling
 	}
 	return pw
 }
@@ -198,15 +236,17 @@ func (s *service) relearn(next State) []bgp.VEID {
 		}
 		newest = max(newest, p.ID)
 	}
+	// A PW leads to every site of its VSI, and to those that its PE advertises without labels.
+	lost := slices.DeleteFunc(slices.Clone(s.state.Sites), func(old Site) bool { return !s.hasLeft(old, next) })
 	var flush []bgp.VEID
 	for _, old := range s.state.PWs {
 		if old.Reason != Usable {
 			continue
 		}
+		to, _ := findSite(s.state.Sites, claim{old.VEID, old.Peer})
 		i, found := slices.BinarySearchFunc(next.PWs, old.VEID, func(pw PW, id bgp.VEID) int { return cmp.Compare(pw.VEID, id) })
-		if !found || next.PWs[i].Reason != Usable || next.PWs[i].Peer != old.Peer ||
-			s.withdrawn.has(claim{old.VEID, old.Peer}) ||
-			saysItForwards(s.state.Sites, old) && !saysItForwards(next.Sites, old) {
+		if !found || next.PWs[i].Reason != Usable ||
+			slices.ContainsFunc(lost, func(l Site) bool { return l.NextHop == to.NextHop && (l.RD == to.RD || len(l.Blocks) == 0) }) {
 			flush = append(flush, old.VEID)
 		}
 	}
@@ -215,35 +255,54 @@ func (s *service) relearn(next State) []bgp.VEID {
 	return flush
 }
 
-func saysItForwards(sites []Site, pw PW) bool {
-	return slices.ContainsFunc(claimsTo(sites, pw.VEID), func(s Site) bool { return s.NextHop == pw.Peer && s.forwarding() })
+// hasLeft reports whether a site that was served by its PE may have ceased to be.
+func (s *service) hasLeft(old Site, next State) bool {
+	if !old.Forwarder || old.down() {
+		return false
+	}
+	name := claim{old.VEID, old.NextHop}
+	now, ok := findSite(next.Sites, name)
+	return !ok || !now.Forwarder || now.down() || old.forwarding() && !now.forwarding() || s.withdrawn.has(name)
 }
 
-// advertise adds the difference in our routes to c. A site that is down has no
-// routes (RFC 4761, 3.3): every router flushes on a withdrawal, while only some
-// know the D flag.
-func (s *service) advertise(c *Changes, own Site, blocks []bgp.Block) {
-	if own.down() {
-		blocks = nil
+func findSite(sites []Site, name claim) (Site, bool) {
+	for _, s := range claimsTo(sites, name.id) {
+		if s.NextHop == name.pe {
+			return s, true
+		}
 	}
+	return Site{}, false
+}
+
+// routes has none for a site that is down (RFC 4761, 3.3): every router flushes
+// on a withdrawal, while only some know the D flag.
+func (s *service) routes(own Site, blocks []bgp.Block) []bgp.Route {
+	var routes []bgp.Route
+	for _, b := range blocks {
+		if !own.down() && !slices.Contains(s.paused, b.Offset) {
+			routes = append(routes, bgp.Route{
+				NLRI:       bgp.NLRI{RD: own.RD, VEID: own.VEID, Block: b},
+				Targets:    s.Export,
+				NextHop:    own.NextHop,
+				Layer2:     own.Layer2,
+				Preference: own.Preference,
+			})
+		}
+	}
+	return routes
+}
+
+// advertise adds the difference in our routes to c.
+func (s *service) advertise(c *Changes, routes []bgp.Route) {
 	old := make(map[bgp.NLRI]bgp.Route, len(s.advertised))
 	for _, r := range s.advertised {
 		old[r.NLRI] = r
 	}
-	var routes []bgp.Route
-	for _, b := range blocks {
-		r := bgp.Route{
-			NLRI:       bgp.NLRI{RD: own.RD, VEID: own.VEID, Block: b},
-			Targets:    s.Export,
-			NextHop:    own.NextHop,
-			Layer2:     own.Layer2,
-			Preference: own.Preference,
-		}
+	for _, r := range routes {
 		if !r.Equal(old[r.NLRI]) {
 			c.Advertise = append(c.Advertise, r)
 		}
 		delete(old, r.NLRI)
-		routes = append(routes, r)
 	}
 	for _, r := range s.advertised {
 		if _, gone := old[r.NLRI]; gone {

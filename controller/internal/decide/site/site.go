@@ -39,7 +39,7 @@ type Service struct {
 	BlockOffset bgp.VEID
 	BlockSize   uint16
 	MTU         uint16
-	ControlWord bool // ask for one on the frames that we receive
+	ControlWord bool // use one with the PEs that offer it too (RFC 8614)
 	// FlowTransmit and FlowReceive are T and R of RFC 8395.
 	FlowTransmit, FlowReceive bool
 	// Preference is not zero on a multi-homed site, where the highest wins.
@@ -62,6 +62,8 @@ type Update struct {
 	State
 	// Flush lists the remote sites whose MACs must be forgotten.
 	Flush []bgp.VEID
+	// Paused says that a block is withdrawn for new labels, until Table.Resume.
+	Paused bool
 }
 
 // State is what BGP has made of one service. Its slices are never modified.
@@ -71,11 +73,11 @@ type State struct {
 	// service's ACs and spokes must then be blocked. A single-homed site that
 	// is down stays the forwarder.
 	Forwarder bool
-	Blocks    []bgp.Block // ours, ordered by offset
+	Blocks    []bgp.Block // ours as they are advertised, ordered by offset
 	// BlockError says why a block that we need is missing.
 	BlockError error
 	Sites      []Site // ordered by VE id, then next hop
-	PWs        []PW   // one for each remote VE id, in order
+	PWs        []PW   // one for each remote VE id that has labels, in order
 }
 
 // Site is one remote PE's claim to a VE id, which may be ours too.
@@ -96,6 +98,7 @@ type PW struct {
 	In, Out   Direction
 	RemoteMTU uint16
 	Reason    Reason
+	Carrier   bgp.VEID // with SameVSI, the site whose PW carries this one's frames
 }
 
 // Direction is how frames are wrapped on their way in or out.
@@ -119,6 +122,8 @@ const (
 	NoLocalBlock  // see State.BlockError
 	LocalSiteDown
 	NotForwarder // another PE serves our site
+	Relabelling  // see Update.Paused
+	SameVSI      // the PW to another site of the remote VSI serves both
 )
 
 func (r Reason) String() string {
@@ -132,5 +137,7 @@ func (r Reason) String() string {
 		NoLocalBlock:          "no local label block covers the remote VE id",
 		LocalSiteDown:         "local site down",
 		NotForwarder:          "not the designated forwarder",
+		Relabelling:           "our labels are changing, to agree on the control word",
+		SameVSI:               "the PW to another site of that PE serves both",
 	}[r]
 }

@@ -16,6 +16,10 @@ import (
 // rivals' routes. Otherwise two PEs that come up together would both forward.
 const electionHold = 2 * time.Second
 
+// relabelPause is how long a block is withdrawn before it returns with other
+// labels. It outlasts a router that looks at its routes only every second.
+const relabelPause = 3 * time.Second
+
 // RoutesChanged takes a batch of BGP's events.
 func (e *Engine) RoutesChanged(events bgp.Events) {
 	e.sites.Apply(events)
@@ -95,6 +99,12 @@ func (e *Engine) offerSite(s *service) {
 	if waiting {
 		e.wake(s, s.electionAt)
 	}
+	if e.now.Before(s.resumeAt) {
+		e.wake(s, s.resumeAt)
+	} else if !s.resumeAt.IsZero() {
+		s.resumeAt = time.Time{}
+		e.sites.Resume(s.config.Name)
+	}
 	e.sites.SetAlive(s.config.Name, alive)
 	e.sites.SetHeld(s.config.Name, waiting || s.electionAt.IsZero())
 }
@@ -125,6 +135,9 @@ func (e *Engine) collectSites() {
 			e.yieldSeq = e.seq
 		}
 		s.site = &update.State
+		if update.Paused {
+			s.resumeAt = e.now.Add(relabelPause)
+		}
 		e.build(s)
 		for _, p := range s.points {
 			if p.discovered && p.id != 0 && slices.Contains(update.Flush, p.endpoints[0].pw.site.VEID) {
@@ -150,7 +163,11 @@ func (b *builder) discovered() {
 		key, id := siteKey(name, discovered.VEID), fmt.Sprintf("site-%d", discovered.VEID)
 		p := b.point(key, &intent.ConnectionPoint{ID: id, Group: b.s.config.BGP.Group})
 		p.discovered = true
-		b.pw(b.endpoint(p, key, id), discovered.Peer).site = discovered
+		w := b.pw(b.endpoint(p, key, id), discovered.Peer)
+		w.site = discovered
+		if r := b.restart.pws[w.circuit]; r != nil && r.in != 0 {
+			b.sites.RestoreControlWord(name, discovered.VEID, r.in.Payload().ControlWord)
+		}
 	}
 }
 
@@ -180,6 +197,10 @@ func agreedByBGP(s *service, w *pw) (status.PW, fault) {
 		f = fault{status.TooFewPorts, "our own site has no AC or spoke that is up"}
 	case site.NotForwarder:
 		f = notForwarder(s)
+	case site.Relabelling:
+		f = fault{status.ControlWordMismatch, fmt.Sprintf("our labels are changing, to agree with %s on the control word", d.Peer)}
+	case site.SameVSI:
+		f = fault{status.Standby, fmt.Sprintf("site %d is at %s too, and its PW serves both", d.Carrier, d.Peer)}
 	}
 	return agreed, f
 }

@@ -1,6 +1,7 @@
 package vpls
 
 import (
+	"maps"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -16,11 +17,14 @@ import (
 
 var target = bgp.RouteTarget{0, 2, 0, 1, 0, 0, 0, 1}
 
-func (p *pe) configureSite(preference uint16) {
+func (p *pe) configureSite(preference uint16, edits ...func(*intent.Service)) {
 	s := blue(ac("ac0"))
 	s.BGP = &intent.BGPSite{
 		RD: [8]byte{0, 0, 1}, Import: [][8]byte{target}, Export: [][8]byte{target},
 		VEID: 1, BlockOffset: 1, BlockSize: 8, Group: 255, Preference: preference,
+	}
+	for _, edit := range edits {
+		edit(s)
 	}
 	c := p.change(s)
 	c.Router = &intent.Router{BGP: &intent.BGP{RouterID: peer(1)}}
@@ -151,6 +155,32 @@ func TestDiscoveredPWOutlastsARestart(t *testing.T) {
 			p.settle()
 			if diff := cmp.Diff(old.vsis, p.vsis) + cmp.Diff(old.stations, p.stations); diff != "" {
 				t.Fatal(diff)
+			}
+		}
+	})
+}
+
+func TestPWToASiteThatClearsCPausesOnceAndNotAfterARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		routes := bgp.Events{Updated: []bgp.Path{path(2, 2, 100)}, EndOfRIB: true}
+		offerControlWord := func(s *intent.Service) { s.BGP.ControlWord = true }
+		old := newPE(t)
+		old.configureSite(0, offerControlWord)
+		old.receive(routes)
+		if old.wantReasons("site-2", status.ControlWordMismatch); len(old.routes) > 0 || time.Until(old.Deadline()) != relabelPause {
+			t.Fatalf("in the pause it advertises %v, and waits until %v", old.routes, old.Deadline())
+		}
+		old.wait(relabelPause)
+		old.wantReasons("site-2", "")
+		if in := old.vsis[old.states["blue"].VSI].Labels[0].Label; in.Payload().ControlWord || old.port("site-2").PW.ControlWord {
+			t.Errorf("we take label %d, and send %+v", in, old.port("site-2").PW)
+		}
+
+		p := old.restarted(Graceful{BGP: true})
+		for _, step := range []func(){func() { p.configureSite(0, offerControlWord) }, func() { p.receive(routes) }} {
+			step()
+			if !maps.EqualFunc(old.routes, p.routes, bgp.Route.Equal) {
+				t.Fatalf("it advertises %v, not %v", p.routes, old.routes)
 			}
 		}
 	})

@@ -19,6 +19,8 @@ type service struct {
 	site   *site.State
 	// electionAt is when a site that has come up may win an election; zero until then.
 	electionAt time.Time
+	// resumeAt is when BGP may advertise the blocks that it has paused; zero if it has none.
+	resumeAt time.Time
 	// adopted is set once it has taken over its MACs from the switch.
 	adopted bool
 
