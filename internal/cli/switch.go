@@ -43,11 +43,7 @@ controller restarts. Give each port the id that the configuration gives it.`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			logger, err := log.logger(cmd)
-			if err != nil {
-				return err
-			}
-			return flags.serve(cmd.Context(), logger)
+			return log.serve(cmd, func(logger *slog.Logger) error { return flags.serve(cmd.Context(), logger) })
 		},
 	}
 	f := cmd.Flags()

@@ -10,7 +10,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
-const localPath = instancePath + "/connection-points/connection-point/endpoints/endpoint/local/config"
+const localPath = instancePath + "/connection-points/connection-point/endpoints/endpoint/local"
 
 // byIndex reads a name as the show commands print it, PORT.INDEX. The AC is
 // that of a configured subinterface, if found is true.
@@ -112,7 +112,8 @@ func (c *Client) noteOverlaps(ctx context.Context, service string, tagsOf map[AC
 		}
 		other, found, err := c.broader(ctx, ac.Interface, tags)
 		if found && circuits == nil {
-			circuits, err = getConfig[AC](ctx, c, localPath)
+			// State has the ACs that were configured without an endpoint too.
+			circuits, err = getState[AC](ctx, c, localPath+"/state")
 		}
 		if err != nil {
 			return nil, err

@@ -223,7 +223,7 @@ func (c *Client) DeleteService(ctx context.Context, name string) (out Outcome, e
 	if _, err := c.serviceNames(ctx, name); err != nil {
 		return out, err
 	}
-	acs, acsErr := getConfig[AC](ctx, c, localPath, name)
+	acs, acsErr := getConfig[AC](ctx, c, localPath+"/config", name)
 	ports, portsErr := c.portPlan(ctx)
 	if err := errors.Join(acsErr, portsErr); err != nil {
 		return out, err
