@@ -43,7 +43,7 @@ func TestExamplesUseRealCommandsAndFlags(t *testing.T) {
 	must(t, err)
 	unit, err := os.ReadFile("../../examples/systemd/p4vpls.service")
 	must(t, err)
-	examples := string(manual) + strings.ReplaceAll(string(unit), "ExecStart=/usr/local/bin/", "")
+	examples := string(manual) + strings.ReplaceAll(string(unit), "ExecStart=", "")
 	eachCommand(Root(), func(cmd *cobra.Command) {
 		examples += cmd.Example + "\n"
 		if cmd.Example == "" && !cmd.HasSubCommands() {
@@ -60,7 +60,7 @@ func TestExamplesUseRealCommandsAndFlags(t *testing.T) {
 		if !ok || strings.HasPrefix(line, "completion") {
 			continue
 		}
-		cmd, args, err := Root().Find(strings.Fields(line[:strings.IndexAny(line, "<>|#\n")]))
+		cmd, args, err := Root().Find(strings.Fields(line[:strings.IndexAny(line, "<>|#$\n")]))
 		if err == nil {
 			err = cmd.ParseFlags(args)
 		}
