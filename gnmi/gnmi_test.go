@@ -172,9 +172,10 @@ func TestASubscriberThatNeverReadsIsDropped(t *testing.T) {
 	}}}); err != nil || !must(stream.Recv()).GetSyncResponse() {
 		t.Fatal("no sync: ", err)
 	}
+	name := yangtree.String("sixteen-letters.")
 	flushes := func(root *Editor) {
 		for range 4096 {
-			root.Delete("ports")
+			root.Delete("ports/port", name)
 		}
 	}
 	for deadline := time.Now().Add(5 * time.Minute); feed.Active() && time.Now().Before(deadline); {

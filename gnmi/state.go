@@ -37,6 +37,12 @@ type Feed struct{ provider *service.Provider }
 // Active reports whether anyone subscribes to the changes.
 func (f *Feed) Active() bool { return f.provider.Active() }
 
+// ReadByEntry has a subscriber call the provider once for each entry of the
+// outermost list on its path, so that the whole subtree is never in memory. The
+// provider must have data only below entries that are configured or have state
+// from Update. Call it before Run.
+func (f *Feed) ReadByEntry() { f.provider.ReadByEntry() }
+
 // Publish sends a batch of changes that the provider already shows. edit is
 // given an empty root, and is not called unless the feed is active. Publish
 // never waits: a subscriber that falls too far behind is dropped.

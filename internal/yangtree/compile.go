@@ -271,6 +271,7 @@ func summarise(s *Schema) {
 	for _, c := range s.children {
 		summarise(c)
 		s.hasSecret = s.hasSecret || c.hasSecret
+		s.hasList = s.hasList || c.hasList || c.Kind == List
 		s.hasTarget = s.hasTarget || c.hasTarget
 		s.hasIndexed = s.hasIndexed || c.hasIndexed
 		s.hasDefault = s.hasDefault || plain && c.hasDefault

@@ -67,6 +67,7 @@ type Schema struct {
 
 	// These say whether the subtree has such a node, so that walks can skip it.
 	hasDefault, hasMandatory, hasSecret, hasTarget, hasIndexed bool
+	hasList                                                    bool // below it, so not the node itself
 }
 
 type choice struct {

@@ -63,10 +63,7 @@ func TestAPartOfAViewAgreesWithTheWhole(t *testing.T) {
 			if got, want := changes(path, nil, v.At(path)), changes(path, nil, v.At(nil)); !slices.Equal(got, want) {
 				t.Fatalf("at %s\ngot  %s\nwant %s", path, got, want)
 			}
-			was, now := v.Since(old, path)
-			if got, want := changes(path, was, now), changes(path, old.At(nil), v.At(nil)); !slices.Equal(got, want) {
-				t.Fatalf("changes at %s\ngot  %s\nwant %s", path, got, want)
-			}
+			checkWalk(t, path, old, v)
 		}
 	})
 }

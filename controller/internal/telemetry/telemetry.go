@@ -89,6 +89,8 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	t.pointFeed = server.ProvideWithFeed(instanceList+"/"+pointList, t.readPoints)
 	t.macFeed = server.ProvideWithFeed(instanceList+"/"+macList, t.readMACs)
 	t.countFeed = server.ProvideWithFeed(instanceList+"/"+macEntries, t.readMACCounts)
+	t.pointFeed.ReadByEntry()
+	t.macFeed.ReadByEntry()
 	t.provideCounters()
 	t.report(server.Update(t.writeSystem))
 	t.PublishSwitch(dataplane.State{}, false)

@@ -16,12 +16,13 @@ const (
 	TooManySubscribers
 	SlowSubscriber
 	ProviderFailed
+	SubscriberMemory
 	reasons
 )
 
 var reasonNames = [reasons]string{
 	"unauthenticated", "permission_denied", "invalid_read", "invalid_set", "store_failed",
-	"too_many_connections", "too_many_subscribers", "slow_subscriber", "provider_failed",
+	"too_many_connections", "too_many_subscribers", "slow_subscriber", "provider_failed", "subscriber_memory",
 }
 
 type counters struct {

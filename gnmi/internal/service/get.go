@@ -56,7 +56,7 @@ func (s *Service) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse,
 		if err != nil {
 			return nil, err
 		}
-		b, found := q.builder(path), false
+		b, found := q.getBuilder(path, patterns), false
 		for _, pat := range patterns {
 			found = q.collect(b, pat, root, written) || found
 		}
@@ -66,9 +66,32 @@ func (s *Service) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse,
 		if size += b.Size(); size > maxAnswer {
 			return nil, s.badRead(status.Errorf(codes.ResourceExhausted, "the answer is larger than %d MiB; ask for less, or subscribe ONCE", maxAnswer>>20))
 		}
-		resp.Notification = append(resp.Notification, b.Take(time.Now(), q.encoding == pb.Encoding_PROTO))
+		resp.Notification = append(resp.Notification, b.Take(time.Now()))
 	}
 	return resp, nil
+}
+
+// ask returns what the view and the providers have for the patterns.
+func (s *Service) ask(ctx context.Context, view yangtree.View, providers []*Provider, patterns []pattern) (*yangtree.Node, error) {
+	root := s.schema.Empty()
+	for _, pat := range patterns {
+		root = yangtree.Merge(root, view.At(pat.path))
+	}
+	for _, p := range providers {
+		asked := map[string]bool{}
+		for _, pat := range patterns {
+			if !p.touchedBy(pat) || asked[keysOf(p.want(pat))] {
+				continue
+			}
+			asked[keysOf(p.want(pat))] = true
+			provided, err := p.tree(ctx, p.want(pat))
+			if err != nil && (ctx.Err() != nil || !p.dispensable(pat)) {
+				return nil, err
+			}
+			root = yangtree.Merge(root, provided)
+		}
+	}
+	return root, nil
 }
 
 // collect adds what the pattern matches, and reports whether there was anything.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -18,23 +18,34 @@ type Read = func(ctx context.Context, want yangtree.Path, root *yangtree.Editor)
 
 // Provider supplies the state below one schema node when it is asked for.
 type Provider struct {
-	root *yangtree.Schema
-	path yangtree.Path
-	read Read
-	fed  bool // the application publishes its changes
+	service *Service
+	path    yangtree.Path
+	read    Read
+	fed     bool // the application publishes its changes
+	// byEntry has subscribers read it for one entry of its outermost list at a time.
+	byEntry   bool
+	followers atomic.Int64
 
-	mu     sync.Mutex
-	queues []*queue
+	mu      sync.Mutex
+	flights map[string]*flight // by the keys that are wanted
 }
 
 // Provide registers a provider. It panics on a path that the schema lacks.
 func (s *Service) Provide(schemaPath string, read Read, fed bool) *Provider {
-	p := &Provider{root: s.schema, path: s.schema.Path(schemaPath), read: read, fed: fed}
+	p := &Provider{service: s, path: s.schema.Path(schemaPath), read: read, fed: fed, flights: map[string]*flight{}}
 	if len(p.path) == 0 {
 		panic(fmt.Sprintf("gnmi: cannot provide %q", schemaPath))
 	}
 	s.providers = append(s.providers, p)
 	return p
+}
+
+// ReadByEntry is gnmi.Feed.ReadByEntry.
+func (p *Provider) ReadByEntry() { p.byEntry = p.entryDepth() > 0 }
+
+// entryDepth is the length of the path to its outermost list, and 0 without one.
+func (p *Provider) entryDepth() int {
+	return 1 + slices.IndexFunc(p.path, func(s yangtree.Step) bool { return s.Schema.Kind == yangtree.List })
 }
 
 func (p *Provider) touchedBy(pat pattern) bool {
@@ -49,133 +60,94 @@ func (p *Provider) want(pat pattern) yangtree.Path {
 	return slices.Concat(pat.path, p.path[len(pat.path):])
 }
 
-// ask returns what the view and the providers have for the patterns. Counters that
+// narrow returns the parts of the patterns that are the provider's to supply.
+func (p *Provider) narrow(patterns []pattern) []pattern {
+	var narrowed []pattern
+	for _, pat := range patterns {
+		if p.touchedBy(pat) {
+			narrowed = append(narrowed, pattern{p.want(pat), pat.keep})
+		}
+	}
+	return narrowed
+}
+
+// dispensable reports whether a request can do without the provider. Counters that
 // cannot be read are left out of a wider request, since it may be the very one
 // that shows why.
-func (s *Service) ask(ctx context.Context, view yangtree.View, providers []*Provider, patterns []pattern) (*yangtree.Node, error) {
-	root := s.schema.Empty()
-	for _, pat := range patterns {
-		root = yangtree.Merge(root, view.At(pat.path))
+func (p *Provider) dispensable(pat pattern) bool { return !p.fed && len(pat.path) < len(p.path) }
+
+// keysOf returns all that a provider's answer depends on.
+func keysOf(want yangtree.Path) string {
+	return slices.DeleteFunc(slices.Clone(want), func(s yangtree.Step) bool { return s.Keys == nil }).String()
+}
+
+// tree calls the application. Its error is a status.
+func (p *Provider) tree(ctx context.Context, want yangtree.Path) (*yangtree.Node, error) {
+	s := p.service
+	editor := yangtree.Edit(s.schema.Empty())
+	err := p.read(ctx, want, editor)
+	if ctx.Err() != nil {
+		return nil, status.FromContextError(ctx.Err()).Err()
 	}
-	for _, p := range providers {
-		asked := map[string]bool{}
-		for _, pat := range patterns {
-			if !p.touchedBy(pat) {
-				continue
-			}
-			want := p.want(pat)
-			keys := slices.DeleteFunc(slices.Clone(want), func(s yangtree.Step) bool { return s.Keys == nil }).String()
-			if asked[keys] {
-				continue
-			}
-			asked[keys] = true
-			editor := yangtree.Edit(s.schema.Empty())
-			err := p.read(ctx, want, editor)
-			if ctx.Err() != nil {
-				return nil, status.FromContextError(ctx.Err()).Err()
-			}
-			if err != nil {
-				s.Refuse(ProviderFailed)
-				s.opts.Log.Debug("cannot read state", "path", want.String(), "error", err)
-				if p.fed || len(pat.path) >= len(p.path) {
-					return nil, status.Errorf(codes.Unavailable, "%s: %v", want, err)
-				}
-				continue
-			}
-			provided, err := editor.Done()
-			if err != nil {
-				s.opts.Log.Error("state does not fit the schema", "error", err)
-			}
-			root = yangtree.Merge(root, provided)
-		}
+	if err != nil {
+		s.Refuse(ProviderFailed)
+		s.opts.Log.Debug("cannot read state", "path", want.String(), "error", err)
+		return nil, status.Errorf(codes.Unavailable, "%s: %v", want, err)
+	}
+	root, err := editor.Done()
+	if err != nil {
+		s.opts.Log.Error("state does not fit the schema", "error", err)
 	}
 	return root, nil
 }
 
-// batch is one call of Publish. Its deletes come before its updates.
-type batch struct {
-	from    *Provider
-	at      time.Time
-	deletes []yangtree.Path
-	updates *yangtree.Node
+// A flight is the subscribers that want the same of a provider, and its last answer.
+type flight struct {
+	waiting int // under the provider's lock
+	begun   atomic.Uint64
+
+	turn     chan struct{} // guards the rest
+	answered uint64
+	root     yangtree.Packed
+	err      error
 }
 
-// maxBacklog is how many changes may wait for one subscriber: room for a table
-// of 65,536 entries to be flushed and learnt again, twice over.
-const maxBacklog = 1 << 18
-
-// queue holds the batches that one subscriber has yet to send.
-type queue struct {
-	ready    chan struct{}
-	overflow chan struct{} // closed when the subscriber is too slow
-
-	mu      sync.Mutex
-	batches []*batch
-	backlog int
-}
-
-func newQueue() *queue { return &queue{ready: make(chan struct{}, 1), overflow: make(chan struct{})} }
-
-func (q *queue) push(b *batch, size int) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.backlog > maxBacklog {
-		return
-	}
-	if q.backlog += size; q.backlog > maxBacklog {
-		q.batches = nil
-		close(q.overflow)
-		return
-	}
-	q.batches = append(q.batches, b)
+// packed is tree for subscribers. Those that ask for the same take turns, and
+// share any answer that was begun after they asked.
+func (p *Provider) packed(ctx context.Context, want yangtree.Path) (yangtree.Packed, error) {
+	f, leave := p.join(keysOf(want))
+	defer leave()
+	asked := f.begun.Load()
 	select {
-	case q.ready <- struct{}{}:
-	default:
+	case f.turn <- struct{}{}:
+		defer func() { <-f.turn }()
+	case <-ctx.Done():
+		return "", status.FromContextError(ctx.Err()).Err()
 	}
+	if f.answered <= asked {
+		number := f.begun.Add(1)
+		root, err := p.tree(ctx, want)
+		if err != nil && ctx.Err() != nil {
+			return "", err // that is no answer for the others
+		}
+		f.answered, f.root, f.err = number, yangtree.Pack(root), err
+	}
+	return f.root, f.err
 }
 
-func (q *queue) take() []*batch {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	batches := q.batches
-	if q.batches = nil; q.backlog <= maxBacklog {
-		q.backlog = 0
-	}
-	return batches
-}
-
-func (p *Provider) attach(q *queue) (detach func()) {
+func (p *Provider) join(keys string) (f *flight, leave func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.queues = append(p.queues, q)
-	return func() {
+	if f = p.flights[keys]; f == nil {
+		f = &flight{turn: make(chan struct{}, 1)}
+		p.flights[keys] = f
+	}
+	f.waiting++
+	return f, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.queues = slices.DeleteFunc(p.queues, func(o *queue) bool { return o == q })
+		if f.waiting--; f.waiting == 0 {
+			delete(p.flights, keys)
+		}
 	}
-}
-
-// Active reports whether anyone follows the changes.
-func (p *Provider) Active() bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return len(p.queues) > 0
-}
-
-// Publish hands a batch of changes to those who follow them.
-func (p *Provider) Publish(edit func(*yangtree.Editor)) error {
-	if !p.Active() {
-		return nil
-	}
-	editor := yangtree.Edit(p.root.Empty())
-	edit(editor)
-	updates, err := editor.Done()
-	b := &batch{p, time.Now(), editor.Deleted(), updates}
-	size := max(1, len(b.deletes)+editor.Entries())
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, q := range p.queues {
-		q.push(b, size)
-	}
-	return err
 }

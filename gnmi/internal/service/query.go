@@ -112,12 +112,3 @@ func both(a, b yangtree.Filter) yangtree.Filter {
 	}
 	return func(s *yangtree.Schema) bool { return a(s) && b(s) }
 }
-
-// builder returns one that echoes the target and origin of the request.
-func (q *query) builder(path *pb.Path) *wire.Builder {
-	b := &wire.Builder{Encoding: q.encoding, Target: q.prefix.GetTarget(), Origin: q.prefix.GetOrigin()}
-	if b.Origin == "" {
-		b.Origin = path.GetOrigin()
-	}
-	return b
-}

@@ -4,6 +4,7 @@ package service
 import (
 	"context"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,6 +44,11 @@ type Service struct {
 	actions   map[*yangtree.Schema]Action
 	stopped   chan struct{}
 	gets      chan struct{} // a slot for each Get at work
+	// turns has a slot for each subscriber at work. However many there are, they
+	// leave half of the processors to Sets and to the application.
+	turns    chan struct{}
+	backlog  backlog
+	holdings holdings
 
 	// setMu puts Sets in order. It is held during I/O, so only Sets take it.
 	setMu     sync.Mutex
@@ -68,6 +74,7 @@ type snapshot struct {
 func New(opts Options) *Service {
 	s := &Service{
 		opts: opts, schema: opts.Config.Schema(), stopped: make(chan struct{}), gets: make(chan struct{}, maxGets),
+		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), holdings: holdings{limit: maxHeld},
 		actions: map[*yangtree.Schema]Action{}, elections: map[string]electionID{},
 	}
 	s.index = s.index.Next(opts.Config)

@@ -1,7 +1,7 @@
 package service
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"io"
 	"math"
@@ -13,7 +13,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/gnmi/internal/wire"
-	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
 
 const (
@@ -35,15 +34,6 @@ type subscription struct {
 	heartbeat ticker
 }
 
-// sampler reads at intervals: everything, or the counters of an ON_CHANGE.
-type sampler struct {
-	ticker
-	patterns  []pattern
-	providers []*Provider
-	suppress  bool
-	last      *yangtree.Node
-}
-
 // Subscribe implements section 3.5.
 func (s *Service) Subscribe(stream pb.GNMI_SubscribeServer) error {
 	if _, err := s.Authenticate(stream.Context()); err != nil {
@@ -54,26 +44,22 @@ func (s *Service) Subscribe(stream pb.GNMI_SubscribeServer) error {
 		s.Refuse(TooManySubscribers)
 		return status.Errorf(codes.ResourceExhausted, "there are already %d subscribers", maxSubscribers)
 	}
-	ctx, cancel := context.WithCancel(stream.Context())
-	defer cancel()
-	ss := &session{service: s, stream: stream, queue: newQueue()}
+	ss := s.newSession(stream)
 	// Send blocks while the client does not read, and only returning from here ends
 	// that. So the work is done beside this goroutine.
-	done := make(chan error, 1)
-	go func() { done <- ss.run(ctx) }()
+	go func() {
+		defer s.holdings.leave(ss)
+		ss.end(cmp.Or(ss.run(), io.EOF))
+	}()
 	select {
-	case err := <-done:
-		return err
+	case <-ss.ctx.Done():
 	case <-s.stopped:
-		return errStopped
-	case <-ss.queue.overflow:
-		s.Refuse(SlowSubscriber)
-		s.opts.Log.Warn("dropped a slow gNMI subscriber", "peer", peerOf(ctx))
-		return status.Errorf(codes.ResourceExhausted, "more than %d changes behind; subscribe again", maxBacklog)
+		ss.end(errStopped)
 	}
+	return ss.status()
 }
 
-func (ss *session) run(ctx context.Context) error {
+func (ss *session) run() error {
 	req, err := ss.stream.Recv()
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
@@ -83,9 +69,9 @@ func (ss *session) run(ctx context.Context) error {
 	}
 	list := req.GetSubscribe()
 	if list.GetMode() == pb.SubscriptionList_STREAM {
-		return ss.runStream(ctx, list.GetUpdatesOnly())
+		return ss.runStream(list.GetUpdatesOnly())
 	}
-	if err := ss.synchronise(ctx, list.GetUpdatesOnly()); err != nil || list.GetMode() == pb.SubscriptionList_ONCE {
+	if err := ss.synchronise(list.GetUpdatesOnly()); err != nil || list.GetMode() == pb.SubscriptionList_ONCE {
 		return err
 	}
 	for {
@@ -97,7 +83,7 @@ func (ss *session) run(ctx context.Context) error {
 		case req.GetPoll() == nil:
 			return ss.service.badRead(errResubscribe)
 		}
-		if err := ss.synchronise(ctx, false); err != nil {
+		if err := ss.synchronise(false); err != nil {
 			return err
 		}
 	}
@@ -122,11 +108,13 @@ func (s *Service) parseSubscriptions(req *pb.SubscribeRequest) ([]*subscription,
 		return nil, err
 	}
 	var subs []*subscription
+	oneTop := sameTop(list.GetSubscription())
 	for _, msg := range list.GetSubscription() {
-		sub := &subscription{out: q.builder(msg.GetPath())}
+		sub := &subscription{}
 		if sub.patterns, err = q.resolve(msg.GetPath()); err != nil {
 			return nil, err
 		}
+		sub.out = q.subscribeBuilder(msg.GetPath(), sub.patterns, oneTop)
 		for _, p := range s.providers {
 			if slices.ContainsFunc(sub.patterns, p.touchedBy) {
 				sub.providers = append(sub.providers, p)
@@ -181,17 +169,6 @@ func (sub *subscription) sampleCounters(suppress bool) {
 	if s.providers != nil {
 		sub.sampler = s
 	}
-}
-
-// narrow returns the parts of the patterns that are the provider's to supply.
-func (p *Provider) narrow(patterns []pattern) []pattern {
-	var narrowed []pattern
-	for _, pat := range patterns {
-		if p.touchedBy(pat) {
-			narrowed = append(narrowed, pattern{p.want(pat), pat.keep})
-		}
-	}
-	return narrowed
 }
 
 func interval(name string, nanoseconds uint64) (time.Duration, error) {

@@ -66,6 +66,10 @@ func (tg *target) subscribe(at, request string) *client {
 	for _, sub := range req.GetSubscribe().GetSubscription() {
 		sub.Path = path(at)
 	}
+	return tg.open(req)
+}
+
+func (tg *target) open(req *pb.SubscribeRequest) *client {
 	c := &client{t: tg.t, requests: make(chan *pb.SubscribeRequest, 1), responses: make(chan *pb.SubscribeResponse), done: make(chan error, 1)}
 	c.ctx, c.cancel = context.WithCancel(tg.t.Context())
 	c.requests <- req
@@ -184,7 +188,7 @@ func TestSampleSuppressAndHeartbeat(t *testing.T) {
 		beat.expect(gone)
 		plain.expect("")
 		pass(time.Second)
-		plain.expect(gone + " " + left)
+		plain.expect(left + " " + gone)
 		terse.expect(gone)
 		pass(time.Second)
 		for _, c := range []*client{plain, terse, beat} {
@@ -239,11 +243,11 @@ func TestFeed(t *testing.T) {
 			want(t, feed.Publish(edit), nil)
 		}
 		const second = "[name=a]/macs/entry[mac=02:00:00:00:00:02][vlan=0]"
-		c.expect(second + "/state/age=5 -" + second)
+		c.expect(second + "/state/age=5 -" + second + "/state/age")
 
 		want(t, feed.Publish(forget), nil) // is never read
 		synctest.Wait()
-		feed.queues[0].push(&batch{from: feed}, maxBacklog)
+		tg.backlog.add(&batch{from: feed, updates: yangtree.Packed(strings.Repeat("x", maxBacklog))})
 		want(t, feed.Publish(forget), nil)
 		wantStatus(t, <-c.done, codes.ResourceExhausted, "behind")
 		synctest.Wait()
@@ -255,10 +259,12 @@ func TestFeed(t *testing.T) {
 func TestAFeedsDeleteLeavesTheClientItsConfiguration(t *testing.T) {
 	inBubble(t, func(t *testing.T, tg *target) {
 		feed := tg.Provide("/ports", func(context.Context, yangtree.Path, *yangtree.Editor) error { return nil }, true)
-		c := tg.subscribe(mtus, onChange)
-		c.expect(bothMTUs + " sync")
+		leaf, container := tg.subscribe(mtus, onChange), tg.subscribe("/ports/port/wire", onChange)
+		leaf.expect(bothMTUs + " sync")
+		container.read()
 		want(t, feed.Publish(func(root *yangtree.Editor) { root.Delete("ports/port", str("a")) }), nil)
-		c.expect("-[name=a] [name=a]/state/mtu=9000")
+		leaf.expect("[name=a]/state/mtu=9000")
+		container.expect("-[name=a]/wire [name=a]/wire/speed=1000")
 	})
 }
 

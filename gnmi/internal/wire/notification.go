@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"runtime"
 	"slices"
 	"time"
@@ -28,6 +29,10 @@ const (
 type Builder struct {
 	Encoding       pb.Encoding
 	Target, Origin string
+	// Prefix begins every path that is added. It has no wildcard.
+	Prefix yangtree.Path
+	// Names has the names that the client wrote with their modules.
+	Names map[*yangtree.Schema]string
 
 	parts []part
 	size  int
@@ -37,7 +42,6 @@ type Builder struct {
 	plain map[*yangtree.Schema][]byte
 	// latest has each leaf's last value, which the next entry of a list often shares.
 	latest map[*yangtree.Schema]leafValue
-	common int // elements that all paths have, short of the last of any
 }
 
 // A part is an update or, without a value, a delete.
@@ -56,7 +60,7 @@ type leafValue struct {
 	value *value
 }
 
-// An element ends a path. Nil is the root.
+// An element ends a path. Nil is the prefix.
 type element struct {
 	parent  *element
 	encoded []byte // as a field of a Path
@@ -70,21 +74,17 @@ func (e *element) size() int {
 	return e.end
 }
 
-// appendAfter appends the path without its first skip bytes.
-func (e *element) appendAfter(b []byte, skip int) []byte {
-	if e.size() <= skip {
+func (e *element) appendTo(b []byte) []byte {
+	if e == nil {
 		return b
 	}
-	return append(e.parent.appendAfter(b, skip), e.encoded...)
+	return append(e.parent.appendTo(b), e.encoded...)
 }
 
-// Len returns the number of updates and deletes.
-func (b *Builder) Len() int { return len(b.parts) }
+// partSize is a rough figure for the path and framing of an update or a delete.
+const partSize = 128
 
-// updateSize is a rough figure for the path and framing of an update.
-const updateSize = 128
-
-// Size estimates the bytes of the updates.
+// Size estimates the bytes of the updates and deletes.
 func (b *Builder) Size() int { return b.size }
 
 // Update adds an update.
@@ -99,7 +99,7 @@ func (b *Builder) Update(at yangtree.Path, n *yangtree.Node) {
 		b.latest[s] = last
 	}
 	b.add(at, last.value)
-	b.size += updateSize + last.value.size()
+	b.size += last.value.size()
 }
 
 func (b *Builder) value(n *yangtree.Node) *value {
@@ -124,16 +124,11 @@ func marshal(m proto.Message) []byte {
 }
 
 func (b *Builder) add(at yangtree.Path, v *value) {
+	at, b.size = at[len(b.Prefix):], b.size+partSize
 	same := 0
 	for same < min(len(at), len(b.last)) && at[same].Schema == b.last[same].Schema && slices.Equal(at[same].Keys, b.last[same].Keys) {
 		same++
 	}
-	if b.Len() == 0 {
-		b.common = len(at)
-	} else {
-		b.common = min(b.common, same)
-	}
-	b.common = max(min(b.common, len(at)-1), 0)
 	b.last, b.elems = append(b.last[:0], at...), b.elems[:same]
 	for i := same; i < len(at); i++ {
 		parent, encoded := b.upTo(i), b.encode(at[i])
@@ -157,7 +152,7 @@ func (b *Builder) encode(step yangtree.Step) []byte {
 	if step.Keys == nil && b.plain[step.Schema] != nil {
 		return b.plain[step.Schema]
 	}
-	fields := appendText(make([]byte, 0, 128), elemName, step.Schema.Name)
+	fields := appendText(make([]byte, 0, 128), elemName, b.name(step.Schema))
 	for i, key := range step.Keys {
 		name, text := step.Schema.Keys()[i].Name, yangtree.Wildcard
 		if key.IsSet() {
@@ -176,35 +171,33 @@ func (b *Builder) encode(step yangtree.Step) []byte {
 	return encoded
 }
 
-func elem(step yangtree.Step) *pb.PathElem {
+func (b *Builder) name(s *yangtree.Schema) string { return cmp.Or(b.Names[s], s.Name) }
+
+func (b *Builder) elem(step yangtree.Step) *pb.PathElem {
 	e := step.Elem()
 	for name, key := range e.Keys {
 		e.Keys[name] = validText(key)
 	}
-	return &pb.PathElem{Name: e.Name, Key: e.Keys}
+	return &pb.PathElem{Name: b.name(step.Schema), Key: e.Keys}
 }
 
-// Take returns the notification, and begins the next. With factor, what all
-// paths have in common moves to the prefix.
-func (b *Builder) Take(at time.Time, factor bool) *pb.Notification {
+// Take returns the notification, and begins the next.
+func (b *Builder) Take(at time.Time) *pb.Notification {
 	n := &pb.Notification{Timestamp: at.UnixNano()}
-	prefix, skip := &pb.Path{Target: b.Target, Origin: b.Origin}, 0
-	if factor && b.Len() > 0 {
-		for _, step := range b.last[:b.common] {
-			prefix.Elem = append(prefix.Elem, elem(step))
-		}
-		skip = b.upTo(b.common).size()
+	prefix := &pb.Path{Target: b.Target, Origin: b.Origin}
+	for _, step := range b.Prefix {
+		prefix.Elem = append(prefix.Elem, b.elem(step))
 	}
 	if b.Target != "" || b.Origin != "" || len(prefix.Elem) > 0 {
 		n.Prefix = prefix
 	}
 	size := 0
 	for _, p := range b.parts {
-		size += fieldSize(p.size(skip))
+		size += fieldSize(p.size())
 	}
 	fields := make([]byte, 0, size)
 	for _, p := range b.parts {
-		fields = p.appendTo(fields, skip)
+		fields = p.appendTo(fields)
 	}
 	n.ProtoReflect().SetUnknown(fields)
 	b.parts, b.size = nil, 0
@@ -223,19 +216,19 @@ func appendText(b []byte, number protowire.Number, text string) []byte {
 	return append(beginField(b, number, len(text)), text...)
 }
 
-func (p part) size(skip int) int {
+func (p part) size() int {
 	if p.value == nil {
-		return p.path.size() - skip
+		return p.path.size()
 	}
-	return fieldSize(p.path.size()-skip) + fieldSize(p.value.size())
+	return fieldSize(p.path.size()) + fieldSize(p.value.size())
 }
 
-func (p part) appendTo(b []byte, skip int) []byte {
+func (p part) appendTo(b []byte) []byte {
 	if p.value == nil {
-		return p.path.appendAfter(beginField(b, notificationDelete, p.size(skip)), skip)
+		return p.path.appendTo(beginField(b, notificationDelete, p.size()))
 	}
-	b = beginField(b, notificationUpdate, p.size(skip))
-	b = p.path.appendAfter(beginField(b, updatePath, p.path.size()-skip), skip)
+	b = beginField(b, notificationUpdate, p.size())
+	b = p.path.appendTo(beginField(b, updatePath, p.path.size()))
 	b = append(beginField(b, updateValue, p.value.size()), p.value.head...)
 	rest := p.value.json
 	for ; len(rest) > longCopy; rest = rest[longCopy:] {
