@@ -123,7 +123,7 @@ func New(opts Options) (*Server, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	s.service = service.New(service.Options{
-		Config: config, Check: opts.Check, Save: s.store.Save, Identify: guard.Identify, Log: opts.Logger,
+		Config: config, Check: opts.Check, Save: s.store.SaveAs, Identify: guard.Identify, Log: opts.Logger,
 	})
 	return s, nil
 }
@@ -138,7 +138,7 @@ func (s *Server) Run(ctx context.Context) error {
 		s.first()
 	}
 	g := grpc.NewServer(s.serverOptions()...)
-	pb.RegisterGNMIServer(g, s.service)
+	pb.RegisterGNMIServer(g, withHistory{s.service, s.store})
 	reflection.Register(g)
 	healthy := health.NewServer()
 	healthy.SetServingStatus(pb.GNMI_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)

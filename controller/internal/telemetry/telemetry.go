@@ -233,6 +233,7 @@ func (t *Telemetry) Flush() {
 		t.writeInterfaces(root, b, old)
 		t.writeServices(root, b, old)
 		t.writeNeighbors(root, b, old)
+		t.writeIdentity(root, b)
 		t.writeBFD(root, b, old)
 		writeTunnels(root, b)
 		writeTarget(root, b)

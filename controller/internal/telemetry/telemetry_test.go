@@ -35,7 +35,7 @@ func (r *rig) showEverything() {
 	})
 	r.Publish(status.Update{
 		Interfaces: map[string]*status.Interface{
-			"core0": {Present: true, Enabled: true, Up: true, MAC: ether.MAC{2, 1}, Twin: "twin0", LastChange: moment},
+			"core0": {Present: true, Enabled: true, Up: true, MAC: ether.MAC{2, 1}, Twin: "twin0", MTU: 9014, Speed: 10_000, LastChange: moment},
 			"ac0":   {Enabled: true, Fault: "no such device"},
 		},
 		Subinterfaces: map[intent.SubinterfaceID]*status.Subinterface{ac0: {Enabled: true, Circuit: 1}},

@@ -55,7 +55,7 @@ func (s *Service) handleCommit(c *gnmi_ext.Commit, ops []operation) error {
 	case c.GetCancel() != nil:
 		return s.rollBack()
 	case c.GetConfirm() != nil:
-		if err := s.opts.Save(s.index.Root); err != nil {
+		if err := s.opts.Save(s.index.Root, s.author); err != nil {
 			return storeError{err}
 		}
 		s.endPending()

@@ -29,7 +29,7 @@ type Options struct {
 	// Check is gnmi.Check.
 	Check func(old, next *yangtree.Node) (commit func(), faults []yangtree.Fault)
 	// Save makes a configuration durable.
-	Save func(*yangtree.Node) error
+	Save func(config *yangtree.Node, author string) error
 	// Identify returns the caller of an RPC, or a status error.
 	Identify func(context.Context) (auth.User, error)
 	Log      *slog.Logger
@@ -53,6 +53,7 @@ type Service struct {
 	// setMu puts Sets in order. It is held during I/O, so only Sets take it.
 	setMu     sync.Mutex
 	index     yangtree.Index // of the configuration in force
+	author    string         // the user whose Set holds setMu
 	pending   *pendingCommit
 	elections map[string]electionID
 

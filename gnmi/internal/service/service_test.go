@@ -52,7 +52,7 @@ func newTarget(t testing.TB, config string) *target {
 			}
 			return func() { tg.events = append(tg.events, "commit") }, nil
 		},
-		Save: func(*yangtree.Node) error {
+		Save: func(*yangtree.Node, string) error {
 			tg.events = append(tg.events, "save")
 			return tg.saveErr
 		},

@@ -31,7 +31,7 @@ func (s *Service) Set(ctx context.Context, req *pb.SetRequest) (*pb.SetResponse,
 	if !user.CanWrite {
 		err = status.Errorf(codes.PermissionDenied, "user %q is read-only", user.Name)
 	} else if ops, err = s.parseOperations(req); err == nil {
-		err = s.set(ctx, ops, req.GetExtension())
+		err = s.set(ctx, user.Name, ops, req.GetExtension())
 	}
 	log := s.opts.Log.With("user", user.Name, "peer", peerOf(ctx), "operations", summary(ops))
 	for _, ext := range req.GetExtension() {
@@ -98,7 +98,7 @@ func summary(ops []operation) string {
 	return strings.Join(parts, ", ")
 }
 
-func (s *Service) set(ctx context.Context, ops []operation, exts []*gnmi_ext.Extension) error {
+func (s *Service) set(ctx context.Context, author string, ops []operation, exts []*gnmi_ext.Extension) error {
 	var commit *gnmi_ext.Commit
 	var master *gnmi_ext.MasterArbitration
 	for _, ext := range exts {
@@ -113,6 +113,7 @@ func (s *Service) set(ctx context.Context, ops []operation, exts []*gnmi_ext.Ext
 	}
 	s.setMu.Lock()
 	defer s.setMu.Unlock()
+	s.author = author
 	select {
 	case <-s.stopped:
 		return errStopped
@@ -154,7 +155,7 @@ func (s *Service) change(next *yangtree.Node, durable bool) error {
 		return wire.Status(faults)
 	}
 	if durable {
-		if err := s.opts.Save(next); err != nil {
+		if err := s.opts.Save(next, s.author); err != nil {
 			return storeError{err}
 		}
 	}

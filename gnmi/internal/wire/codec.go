@@ -32,7 +32,7 @@ func (c codec) Marshal(v any) (mem.BufferSlice, error) {
 
 func response(notifications ...*pb.Notification) (out mem.BufferSlice) {
 	for _, n := range notifications {
-		head, body := marshal(&pb.Notification{Timestamp: n.GetTimestamp(), Prefix: n.GetPrefix()}), n.ProtoReflect().GetUnknown()
+		head, body := marshal(&pb.Notification{Timestamp: n.GetTimestamp(), Prefix: n.GetPrefix(), Update: n.GetUpdate()}), n.ProtoReflect().GetUnknown()
 		head = append(beginField(nil, responseNotification, len(head)+len(body)), head...)
 		out = append(out, mem.SliceBuffer(head), mem.SliceBuffer(body))
 	}
