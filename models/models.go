@@ -8,8 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
+	"strings"
 
 	"github.com/openconfig/goyang/pkg/yang"
+
+	"github.com/p4vpls/p4vpls/models/deviations"
 )
 
 //go:embed yang/*.yang
@@ -22,8 +26,20 @@ func Schema() (*yang.Modules, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parse(names)
+	modules, err := parse(names)
+	if err != nil {
+		return nil, err
+	}
+	// Capabilities must list the module of what a PE lacks. Its statements name nodes
+	// that are not here, so only its header is loaded.
+	header, _, _ := strings.Cut(deviations.YANG, "\n  deviation ")
+	if err := modules.Parse(imports.ReplaceAllString(header, "")+"}", deviations.Name+".yang"); err != nil {
+		return nil, fmt.Errorf("parse the embedded YANG: %w", err)
+	}
+	return modules, nil
 }
+
+var imports = regexp.MustCompile(`(?m)^  import .*$`)
 
 func parse(names []string) (*yang.Modules, error) {
 	modules := yang.NewModules()

@@ -36,7 +36,7 @@ func TestGet(t *testing.T) {
 		{req: &pb.GetRequest{Path: paths(a + "/*/mtu")}, want: a + "/config/mtu=9000 " + a + "/state/mtu=9000"},
 		{req: &pb.GetRequest{Path: paths("/.../status")}, want: a + `/state/status="UP"`},
 		{req: &pb.GetRequest{Path: paths(a + "/wire/...")}, want: a + `/wire={"speed":1000}`},
-		{req: &pb.GetRequest{Path: paths("/shop:ports/sh:port[name=a]/name")}, want: a + `/name="a"`},
+		{req: &pb.GetRequest{Path: paths("/shop:ports/sh:port[name=a]/name")}, want: `/shop:ports/sh:port[name=a]/name="a"`},
 		{req: &pb.GetRequest{Prefix: &pb.Path{Origin: "shop"}, Path: paths(a + "/name")}, want: a + `/name="a"`},
 		{req: &pb.GetRequest{Path: paths("/ports/port[name=b]"), Type: pb.GetRequest_CONFIG}, want: `/ports/port[name=b]={"name":"b","config":{"kind":"copper","name":"b"}}`},
 		{req: &pb.GetRequest{Path: paths(a), Type: pb.GetRequest_STATE}, want: a + `={"name":"a","state":{"kind":"fibre","mtu":9000,"name":"a","status":"UP"}}`},

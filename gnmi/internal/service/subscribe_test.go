@@ -188,7 +188,7 @@ func TestSampleSuppressAndHeartbeat(t *testing.T) {
 		beat.expect(gone)
 		plain.expect("")
 		pass(time.Second)
-		plain.expect(left + " " + gone)
+		plain.expect(gone + " " + left)
 		terse.expect(gone)
 		pass(time.Second)
 		for _, c := range []*client{plain, terse, beat} {
