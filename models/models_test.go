@@ -102,8 +102,8 @@ func TestOpenConfigNodesAreUpstreams(t *testing.T) {
 	checked := 0
 	for _, root := range roots(modules) {
 		walk(root, "", func(e *yang.Entry, path string) {
-			// The table leaves out afts and tables.
-			if e.IsContainer() || strings.Contains(path, "/afts/") || strings.Contains(path, "/tables/") {
+			// The table leaves out afts, tables and peer groups.
+			if e.IsContainer() || strings.Contains(path, "/afts/") || strings.Contains(path, "/tables/") || strings.Contains(path, "/peer-groups/") {
 				return
 			}
 			want, ok := upstream[path]

@@ -116,8 +116,8 @@ func TestAChangeAllocatesLittleMoreInALargeTree(t *testing.T) {
 			next := yangtree.Share(old, yangtree.Merge(old, added))
 			wantError(t, index.Validate(next).Err(), "")
 			wantError(t, index.Next(next).Validate(old).Err(), "")
-			was, now := yangtree.View{Config: next, State: view.State}.Since(view, nil)
-			for range yangtree.Diff(nil, was, now, nil) {
+			w := yangtree.Walk{Old: yangtree.Source{View: view}, New: yangtree.Source{View: yangtree.View{Config: next, State: view.State}}}
+			for range w.Pieces(schema, nil) {
 				continue
 			}
 		})
