@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -41,7 +42,7 @@ func (t *term) configureBFD() {
 	}
 	for _, target := range r.LDP.Targets {
 		if target.BFD != nil {
-			want(bfd.Key{Peer: target.Address, Local: r.LDP.LSRID}, target.BFD)
+			want(bfd.Key{Peer: target.Address, Local: cmp.Or(r.LDP.TransportAddress, r.LDP.LSRID)}, target.BFD)
 		}
 	}
 

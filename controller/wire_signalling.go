@@ -24,7 +24,7 @@ func (t *term) ldpConfig() ldp.Config {
 	c := t.config.Router.LDP
 	restart := c.GracefulRestart
 	config := ldp.Config{
-		LSRID: c.LSRID, Targeted: helloTimers(c.Targeted), HelloAccept: c.HelloAccept,
+		LSRID: c.LSRID, TransportAddress: c.TransportAddress, Targeted: helloTimers(c.Targeted), HelloAccept: c.HelloAccept,
 		MD5Key: c.Key, NeighborKeys: c.NeighborKeys, GTSM: c.GTSM, KeepAliveTime: c.KeepAlive,
 		GracefulRestart: ldp.GracefulRestart{
 			Enabled: t.graceful().LDP, Helper: restart.Helper || restart.Enabled, Restarted: t.restarted,
@@ -78,8 +78,7 @@ func (t *term) onLDP(events []ldp.Event) {
 		case ldp.AddressesChanged:
 			t.transport.SetPeerAddresses(e.Peer, e.Addresses)
 		case ldp.NeighborChanged:
-			t.transport.SetGraceful(e.LSRID, e.GracefulRestart && !e.Gone)
-			t.telemetry.PublishLDP(e)
+			t.onLDPNeighbor(e)
 		}
 	}
 }

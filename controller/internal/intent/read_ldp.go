@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	familyList = "address-families/address-family"
+	familyList       = "address-families/address-family"
+	transportAddress = "global/config/transport-address"
 
 	// RFC 5036, 3.5.2.
 	defaultLinkHold     = 15 * time.Second
@@ -17,6 +18,9 @@ const (
 // readLDP fills in all but the LSR id.
 func (k *check) readLDP(c *cursor) {
 	ldp := &k.router.LDP
+	if c.has(transportAddress) {
+		ldp.TransportAddress = k.local(c, transportAddress)
+	}
 	ldp.KeepAlive = c.seconds("global/config/session-holdtime")
 	ldp.GTSM = c.flag("global/config/gtsm")
 	ldp.GracefulRestart = readLDPRestart(c.in("global/graceful-restart/config"))
