@@ -3,8 +3,10 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -20,6 +22,7 @@ import (
 // CAP_NET_RAW and CAP_NET_BIND_SERVICE in its network namespace, and fails without
 // them. It also fails if a PE on another switch owns that namespace.
 func Run(ctx context.Context, opts Options) error {
+	log, queued := cmp.Or(opts.Logger, slog.Default()).Handler().(*logqueue.Handler)
 	opts = opts.withDefaults()
 	if err := host.CheckPrivilege(); err != nil {
 		return err
@@ -54,7 +57,7 @@ func Run(ctx context.Context, opts Options) error {
 	}
 	p.telemetry = m.telemetry
 	p.exportRefusals()
-	if log, ok := opts.Logger.Handler().(*logqueue.Handler); ok {
+	if queued {
 		p.telemetry.CountRefusals("log", func() map[string]uint64 { return map[string]uint64{"line": log.Dropped()} })
 	}
 
