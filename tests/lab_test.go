@@ -17,6 +17,7 @@ import (
 	"github.com/p4vpls/p4vpls/bmv2"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
 )
 
 // ordinaryUser runs programs with no privilege, and with a home that is also their TMPDIR.
@@ -107,6 +108,9 @@ func TestLabAsAnOrdinaryUser(t *testing.T) {
 		"bgp":         {`pe1 +pe3 +mesh +BGP .*UP`, `pe4 +ESTABLISHED`, `h4 -> h1 .*reply`},
 	}
 	for _, topology := range lab.Topologies() {
+		if topology == "ospf" {
+			continue // it needs root, and has a test of its own
+		}
 		for _, target := range []target{embedded, realBMv2} {
 			t.Run(topology+"/"+target.name, func(t *testing.T) {
 				t.Parallel()
@@ -121,6 +125,36 @@ func TestLabAsAnOrdinaryUser(t *testing.T) {
 				u.checkNothingIsLeft()
 			})
 		}
+	}
+}
+
+func TestOSPFLab(t *testing.T) {
+	t.Parallel()
+	for _, target := range []target{embedded, realBMv2} {
+		t.Run(target.name, func(t *testing.T) {
+			t.Parallel()
+			needTarget(t, target)
+			if err := frrtest.Find(); err != nil {
+				t.Skip(err)
+			}
+			output, err := exec.CommandContext(t.Context(), binary(), "lab", "ospf", "--target", target.name).CombinedOutput()
+			if err != nil {
+				t.Fatalf("%v\n%s", err, output)
+			}
+			t.Logf("%s", output)
+			if err := lacks(string(output), `pe1 +pe2 +core0 +pe2`, `pe2 +pe1 +core1 +p +\d+`, `h2 -> h1: outage`, "All steps passed"); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}
+
+func TestOSPFLabSaysThatFRRIsMissing(t *testing.T) {
+	t.Parallel()
+	u := newOrdinaryUser(t)
+	output, err := u.command(u.binary, "lab", "ospf").CombinedOutput()
+	if err == nil || !bytes.Contains(output, []byte("FRR is not installed")) {
+		t.Errorf("%v: %s", err, output)
 	}
 }
 

@@ -15,7 +15,8 @@ func newLab() *cobra.Command {
 		Use:   "lab [TOPOLOGY]",
 		Short: "Build a network of PEs on this machine, and test it",
 		Long: `Build a network of PEs in namespaces of its own, send traffic across it, and
-print what happens. It needs no root, and changes nothing on this machine.
+print what happens. It changes nothing on this machine. Only the ospf topology
+needs root, and FRR.
 
 Topologies: ` + strings.Join(lab.Topologies(), ", ") + ".",
 		Example: `  p4vpls lab

@@ -68,6 +68,8 @@ type Lab struct {
 	Net   *vnet.Network
 	PEs   []*PE
 	Hosts []*Host
+	// IGP leaves the routes to a routing daemon: Start adds none.
+	IGP bool
 
 	t         Reporter
 	routers   []*Router
@@ -144,7 +146,9 @@ func (l *Lab) Node(name string) *vnet.Node {
 // Start adds the routes that are missing, and starts the given PEs, or all that do not run.
 func (l *Lab) Start(pes ...*PE) {
 	l.t.Helper()
-	l.Route()
+	if !l.IGP {
+		l.Route()
+	}
 	if len(pes) == 0 {
 		for _, pe := range l.PEs {
 			if pe.Controller == nil {

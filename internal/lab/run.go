@@ -39,9 +39,17 @@ type Options struct {
 type topology struct {
 	name  string
 	build func(*demo) (show func())
+	// needs, if set, says what the machine lacks for it.
+	needs func() error
 }
 
-var topologies = []topology{{"mesh", mesh}, {"hvpls", hvpls}, {"multidomain", multidomain}, {"bgp", bgp}}
+var topologies = []topology{
+	{name: "mesh", build: mesh},
+	{name: "hvpls", build: hvpls},
+	{name: "multidomain", build: multidomain},
+	{name: "bgp", build: bgp},
+	{name: "ospf", build: ospf, needs: needOSPF},
+}
 
 // Topologies names the topologies, the default first.
 func Topologies() []string {
@@ -58,6 +66,11 @@ func Run(ctx context.Context, opts Options) error {
 	i := slices.Index(Topologies(), cmp.Or(opts.Topology, topologies[0].name))
 	if i < 0 {
 		return fmt.Errorf("no topology %q: choose from %s", opts.Topology, strings.Join(Topologies(), ", "))
+	}
+	if top := topologies[i]; top.needs != nil {
+		if err := top.needs(); err != nil {
+			return fmt.Errorf("the %s lab cannot run: %w", top.name, err)
+		}
 	}
 	switch Target(opts.Target) {
 	case "", Embedded:
@@ -132,7 +145,11 @@ type demo struct {
 	out        io.Writer
 	failure    error
 	recordings []func() error
+	// shells are the names and commands of those that are not a node's.
+	shells []shell
 }
+
+type shell struct{ name, command string }
 
 func (d *demo) Context() context.Context { return d.ctx }
 

@@ -156,6 +156,9 @@ func (d *demo) showShells() {
 		for _, h := range d.Hosts {
 			row(h, h.Node.ShellCommand())
 		}
+		for _, s := range d.shells {
+			row(s.name, s.command)
+		}
 	})
 	d.heading("In a PE, try: %s show pseudowires", d.Binary)
 	fmt.Fprintf(d.out, "Each PE's configuration and log are under %s\n", d.Dir)
