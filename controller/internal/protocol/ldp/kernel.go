@@ -14,6 +14,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/sockopt"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 )
 
@@ -51,14 +52,14 @@ func openKernel(transport netip.Addr, on networkEvents) (network, error) {
 
 func (k *kernel) open() error {
 	ctx := context.Background()
-	udp := net.ListenConfig{Control: control(helloOptions)}
+	udp := net.ListenConfig{Control: sockopt.Control(helloOptions)}
 	packets, err := udp.ListenPacket(ctx, "udp4", ldpPort(netip.IPv4Unspecified()).String())
 	if err != nil {
 		return err
 	}
 	k.udp = packets.(*net.UDPConn)
 
-	tcp := net.ListenConfig{Control: control(listenerOptions), KeepAlive: -1}
+	tcp := net.ListenConfig{Control: sockopt.Control(listenerOptions), KeepAlive: -1}
 	tcp.SetMultipathTCP(false) // it cannot be signed
 	listener, err := tcp.Listen(ctx, "tcp4", ldpPort(k.transport).String())
 	if err != nil {
@@ -174,7 +175,7 @@ func (k *kernel) lookUp(name string) (l link, err error) {
 	if err != nil {
 		return l, err
 	}
-	err = withFD(k.udp, func(fd int) error {
+	err = sockopt.WithFD(k.udp, func(fd int) error {
 		if err := unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, req); err != nil {
 			return err
 		}
@@ -207,20 +208,20 @@ func (k *kernel) leave(name string) {
 func (k *kernel) sendHello(d datagram) error {
 	info := unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: int32(d.ifIndex), Spec_dst: d.src.As4()})
 	to := &unix.SockaddrInet4{Port: ldpwire.Port, Addr: d.dst.As4()}
-	return withFD(k.udp, func(fd int) error { return unix.Sendmsg(fd, d.payload, info, to, unix.MSG_DONTWAIT) })
+	return sockopt.WithFD(k.udp, func(fd int) error { return unix.Sendmsg(fd, d.payload, info, to, unix.MSG_DONTWAIT) })
 }
 
 func (k *kernel) setKey(from netip.Addr, key string) error {
-	return withFD(k.listener, func(fd int) error { return setMD5(fd, from, key) })
+	return sockopt.WithFD(k.listener, func(fd int) error { return sockopt.SetMD5(fd, from, key) })
 }
 
 func (k *kernel) dial(ctx context.Context, to netip.Addr, key string) (stream, error) {
 	d := net.Dialer{
 		Timeout:   dialTimeout,
 		KeepAlive: -1,
-		Control: control(func(fd int) error {
+		Control: sockopt.Control(func(fd int) error {
 			if key != "" {
-				if err := setMD5(fd, to, key); err != nil {
+				if err := sockopt.SetMD5(fd, to, key); err != nil {
 					return err
 				}
 			}

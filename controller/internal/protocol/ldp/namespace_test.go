@@ -15,6 +15,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/sockopt"
 )
 
 const (
@@ -133,7 +135,7 @@ func needMD5(t *testing.T) {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	must(t, err)
 	defer unix.Close(fd)
-	if err := setMD5(fd, self, "key"); err != nil {
+	if err := sockopt.SetMD5(fd, self, "key"); err != nil {
 		t.Skipf("this kernel has no TCP MD5: %v", err)
 	}
 }
