@@ -16,6 +16,7 @@ type adjacency struct {
 	beacon              *beacon
 	peer                *peer
 	source, destination netip.Addr    // of the latest hello
+	forwarded           bool          // it is targeted, and has crossed a router
 	hello               ldpwire.Hello // the latest
 	heard               time.Time
 	hellos              uint64
@@ -147,6 +148,8 @@ func (r *router) refresh(a *adjacency, d datagram, hello ldpwire.Hello) {
 	p, b, old := a.peer, a.beacon, *a
 	a.source, a.destination, a.hello, a.heard = d.src, d.dst, hello, time.Now()
 	a.hellos++
+	a.forwarded = d.forwarded && b.targeted()
+	p.relaxGTSM()
 	if a.expiry.stop(); a.holdTime() != infiniteHoldTime {
 		r.after(&a.expiry, a.holdTime(), func() {
 			r.removeAdjacency(a, errHoldExpired)
@@ -155,7 +158,7 @@ func (r *router) refresh(a *adjacency, d datagram, hello ldpwire.Hello) {
 			}
 		})
 	}
-	distant := d.forwarded && !slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return !a.beacon.targeted() })
+	distant := a.forwarded && !slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return !a.beacon.targeted() })
 	if a.source != old.source || a.destination != old.destination || a.holdTime() != old.holdTime() || distant != p.distant {
 		p.distant = distant
 		p.changed()

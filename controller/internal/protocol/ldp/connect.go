@@ -68,12 +68,17 @@ func (p *peer) dialed(s stream, err error) {
 		p.begin(s)
 		return
 	}
+	p.failed(err)
+	p.noRoute, p.flapping = errors.Is(err, syscall.ENETUNREACH), false
+	p.reconnectLater()
+}
+
+// failed records why there is no session.
+func (p *peer) failed(err error) {
 	if p.lastError != err.Error() {
 		p.lastError = err.Error()
 		p.changed()
 	}
-	p.noRoute, p.flapping = errors.Is(err, syscall.ENETUNREACH), false
-	p.reconnectLater()
 }
 
 func (p *peer) reconnectLater() {
@@ -174,6 +179,7 @@ func (p *peer) adopt() {
 		in.Close()
 	case in.forwarded && p.gtsmAgreed():
 		r.refuse(RefusedGTSM)
+		p.failed(errForwarded)
 		in.Close()
 	default:
 		p.step(sessionLost{errSuperseded})
@@ -205,17 +211,19 @@ func (r *router) syncKey(addr netip.Addr) {
 	}
 }
 
-// gtsmAgreed reports whether both ends offer GTSM on a link (RFC 6720, 2.3).
-func (p *peer) gtsmAgreed() bool {
+// gtsmAgreed reports whether both ends offer GTSM on a link (RFC 6720, 2.3). The IGP may
+// prefer a longer way, which the session must then take too: targeted hellos show that.
+func (p *peer) gtsmAgreed() (offered bool) {
 	for _, a := range p.adjacencies {
-		if p.r.config.GTSM && !a.beacon.targeted() && a.hello.GTSM {
-			return true
+		if a.forwarded {
+			return false
 		}
+		offered = offered || !a.beacon.targeted() && a.hello.GTSM
 	}
-	return false
+	return offered && p.r.config.GTSM
 }
 
-// relaxGTSM lets a session outlive its link by another path. GTSM is never
+// relaxGTSM lets a session move to another path. GTSM is never
 // turned on in mid-session, since the peer fixed its TTL when it connected.
 func (p *peer) relaxGTSM() {
 	if s := p.session; s != nil && s.gtsm && !p.gtsmAgreed() {

@@ -162,3 +162,27 @@ func TestRegularHellosGoAFewAtATime(t *testing.T) {
 		equal(t, "moments", len(due), peers/hellosInStep)
 	})
 }
+
+// The link stays, but the IGP no longer uses it.
+func TestGTSMYieldsToADetour(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		l.configure(Config{LSRID: self, Interfaces: onLink, GTSM: true})
+		s := l.script(high)
+		s.hello(ldpwire.Hello{GTSM: true})
+		l.SetPW(key(high, 1), ethernet(1))
+		s.up()
+		equal(t, "GTSM on the direct path", l.neighbor(high).GTSM, true)
+
+		s.quiet()
+		s.forwarded = true
+		s.hello(targetedHello)
+		equal(t, "GTSM on the detour", l.neighbor(high).GTSM, false)
+		s.Close()
+		synctest.Wait()
+		s.establish()
+		s.exchange()
+		if n := l.neighbor(high); n.State != Operational || n.GTSM || n.Distant {
+			t.Errorf("the next session is %+v", n)
+		}
+	})
+}

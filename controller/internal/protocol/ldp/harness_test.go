@@ -166,14 +166,15 @@ func targets(addrs ...netip.Addr) (ts []Target) {
 // script is a scripted peer on the fabric.
 type script struct {
 	*ldptest.Session
-	t        *testing.T
-	id       netip.Addr // its address
-	lsrID    netip.Addr
-	net      network
-	init     ldpwire.Initialization
-	hellos   chan ldpwire.Hello
-	incoming chan incoming
-	quiet    func() // stops the hellos of keepHello
+	t         *testing.T
+	id        netip.Addr // its address
+	forwarded bool       // its hellos have crossed a router
+	lsrID     netip.Addr
+	net       network
+	init      ldpwire.Initialization
+	hellos    chan ldpwire.Hello
+	incoming  chan incoming
+	quiet     func() // stops the hellos of keepHello
 }
 
 func (l *lab) script(id netip.Addr) *script {
@@ -193,7 +194,7 @@ func (l *lab) script(id netip.Addr) *script {
 var targetedHello = ldpwire.Hello{Targeted: true, RequestTargeted: true}
 
 func (s *script) hello(h ldpwire.Hello) {
-	d := datagram{ifIndex: 1, src: s.id, dst: allRouters}
+	d := datagram{ifIndex: 1, src: s.id, dst: allRouters, forwarded: s.forwarded}
 	if h.Targeted {
 		d.dst = self
 	}

@@ -17,6 +17,7 @@ var (
 	errLinkDown     = errors.New("the interface went down")
 	errKeyChanged   = errors.New("the MD5 key changed")
 	errSuperseded   = errors.New("the peer opened another connection")
+	errForwarded    = errors.New("GTSM refused a connection that had crossed a router")
 	errSilent       = errors.New("the peer was silent")
 	errSlowSetup    = errors.New("initialization took too long")
 	errClosed       = errors.New("the peer closed the connection")
