@@ -128,6 +128,15 @@ type Status struct {
 	Err error
 }
 
+// sameState reports whether s and o differ only in what needs no event: counters, times and timers.
+func (s Status) sameState(o Status) bool {
+	return s.Verdict == o.Verdict && s.State == o.State && s.RemoteState == o.RemoteState &&
+		s.Diagnostic == o.Diagnostic && s.RemoteDiagnostic == o.RemoteDiagnostic &&
+		s.RemoteDiscriminator == o.RemoteDiscriminator && s.RemoteDemand == o.RemoteDemand &&
+		s.RemoteControlPlaneIndependent == o.RemoteControlPlaneIndependent &&
+		s.UpTransitions == o.UpTransitions && s.FailureTransitions == o.FailureTransitions
+}
+
 // Counters count what a Speaker refused.
 type Counters struct {
 	Malformed     uint64 // packets that fail the checks of RFC 5880, 6.8.6

@@ -18,6 +18,10 @@ type machine struct {
 	// They differ only during a poll sequence.
 	announced, confirmed intervals
 	polling              bool
+	// afterFinal holds the next poll sequence back, since more answers to the last may follow.
+	afterFinal bool
+	// newDetectMult has yet to reach a peer in Demand mode, which hears only polls (RFC 5880, 6.6).
+	newDetectMult bool
 
 	remoteMinTx      time.Duration
 	remoteDetectMult uint8
@@ -38,6 +42,7 @@ func newMachine(c Session, discriminator uint32, random func() float64) *machine
 }
 
 func (m *machine) configure(c Session) {
+	m.newDetectMult = m.newDetectMult || m.RemoteDemand && c.DetectMult != m.DetectMult
 	m.Session = c
 	m.negotiate()
 }
@@ -48,15 +53,15 @@ func (m *machine) enter(s State, d Diagnostic) {
 }
 
 // negotiate moves toward the configured intervals (RFC 5880, 6.8.3). A change
-// during a poll sequence waits for its end.
+// during a poll sequence waits for its end, and for a packet that is not Final.
 func (m *machine) negotiate() {
 	want := intervals{tx: m.DesiredMinTx, rx: m.RequiredMinRx}
 	switch {
 	case m.State != Up:
 		want.tx = max(want.tx, slowInterval)
-		m.announced, m.confirmed, m.polling = want, want, false
-	case !m.polling && want != m.announced:
-		m.announced, m.polling = want, true
+		m.announced, m.confirmed, m.polling, m.afterFinal = want, want, false, false
+	case !m.polling && !m.afterFinal && (want != m.announced || m.newDetectMult):
+		m.announced, m.polling, m.newDetectMult = want, true, false
 	}
 	// Until the peer confirms, send at the faster rate and expect the slower.
 	m.TxInterval = max(min(m.announced.tx, m.confirmed.tx), m.RemoteMinRx)
@@ -70,7 +75,7 @@ func (m *machine) receive(now time.Time, p packet) {
 	m.RemoteDiscriminator, m.RemoteState, m.RemoteDiagnostic = p.myDiscriminator, p.state, p.diagnostic
 	m.RemoteDemand, m.RemoteControlPlaneIndependent = p.has(flagDemand), p.has(flagControlPlaneIndependent)
 	m.RemoteMinRx, m.remoteMinTx, m.remoteDetectMult = p.requiredMinRx, p.desiredMinTx, p.detectMult
-	if m.polling && p.has(flagFinal) {
+	if m.afterFinal = p.has(flagFinal); m.afterFinal && m.polling {
 		m.confirmed, m.polling = m.announced, false
 	}
 	m.negotiate()

@@ -30,6 +30,7 @@ func upMachine(random float64) *machine {
 	m.receive(epoch, fromPeer(Init, 0))
 	drain(m, epoch)
 	m.receive(epoch, fromPeer(Up, flagFinal))
+	m.receive(epoch, fromPeer(Up, 0))
 	return m
 }
 
@@ -141,5 +142,28 @@ func TestPeerAsksForSilence(t *testing.T) {
 		if drain(m, epoch.Add(300*ms)); m.deadline().IsZero() {
 			t.Errorf("%s: still silent after the peer has gone", name)
 		}
+	}
+}
+
+func TestLateFinalDoesNotConfirmTheNextChange(t *testing.T) {
+	m := upMachine(0)
+	for _, tx := range []time.Duration{60 * ms, time.Second} {
+		m.configure(Session{DesiredMinTx: tx, RequiredMinRx: 100 * ms, DetectMult: 3})
+	}
+	for range 2 {
+		m.receive(epoch, fromPeer(Up, flagFinal))
+	}
+	m.receive(epoch, fromPeer(Up, 0))
+	if sent := drain(m, epoch.Add(100*ms)); m.TxInterval != 60*ms || len(sent) != 1 || sent[0].flags != flagPoll || sent[0].desiredMinTx != time.Second {
+		t.Errorf("sends every %v, and sent %+v; want the old rate and a poll for the new", m.TxInterval, sent)
+	}
+}
+
+func TestPeerInDemandModeHearsOfANewMultiplier(t *testing.T) {
+	m := upMachine(0)
+	m.receive(epoch, fromPeer(Up, flagDemand))
+	m.configure(Session{DesiredMinTx: 100 * ms, RequiredMinRx: 100 * ms, DetectMult: 5})
+	if sent := drain(m, epoch.Add(100*ms)); len(sent) != 1 || sent[0].flags != flagPoll || sent[0].detectMult != 5 {
+		t.Errorf("sent %+v, want one poll", sent)
 	}
 }

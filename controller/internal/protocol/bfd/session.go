@@ -14,9 +14,10 @@ import (
 const (
 	minInterval = time.Millisecond
 	maxInterval = math.MaxUint32 * time.Microsecond
-	// farewell is how long a session that is no longer wanted says AdminDown:
-	// three packets more, in case the first is lost (RFC 5880, 6.8.16).
-	farewell = 3 * slowInterval
+	// A session that is no longer wanted says AdminDown for the peer's detection
+	// time (RFC 5880, 6.8.16), within these bounds.
+	minFarewell = 3 * slowInterval
+	maxFarewell = time.Minute
 )
 
 var (
@@ -92,7 +93,7 @@ func (s *Speaker) retire(x *session) {
 	}
 	s.unpublish(x)
 	x.enter(AdminDown, AdministrativelyDown)
-	x.removeAt = time.Now().Add(farewell)
+	x.removeAt = time.Now().Add(min(max(time.Duration(x.DetectMult)*x.TxInterval, minFarewell), maxFarewell))
 	s.advance(x)
 }
 

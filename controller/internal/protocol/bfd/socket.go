@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/sockopt"
 )
 
 // Ports and TTL of RFC 5881, 4 and 5, and RFC 5883, 5.
@@ -21,8 +23,6 @@ const (
 	firstSourcePort = 49152
 	sourcePorts     = 16384
 	maxTTL          = 255
-
-	networkControl = 0xc0 // DSCP CS6
 )
 
 // datagram is a packet and how it came.
@@ -117,19 +117,10 @@ func (hostNetwork) dial(k Key) (sender, error) {
 func (s *udpSender) bind(k Key) error {
 	if err := errors.Join(
 		unix.SetsockoptInt(s.fd, unix.IPPROTO_IP, unix.IP_TTL, maxTTL),
-		unix.SetsockoptInt(s.fd, unix.IPPROTO_IP, unix.IP_TOS, networkControl),
+		unix.SetsockoptInt(s.fd, unix.IPPROTO_IP, unix.IP_TOS, sockopt.NetworkControl),
 		unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 0), // it is never read
 	); err != nil {
 		return os.NewSyscallError("setsockopt", err)
-	}
-	if !k.Multihop() {
-		ifi, err := net.InterfaceByName(k.Interface)
-		if err == nil {
-			s.index, err = ifi.Index, unix.BindToDevice(s.fd, k.Interface)
-		}
-		if err != nil {
-			return fmt.Errorf("interface %s: %w", k.Interface, err)
-		}
 	}
 	var local unix.SockaddrInet4
 	if k.Local.IsValid() {
@@ -144,6 +135,16 @@ func (s *udpSender) bind(k Key) error {
 	}
 	if err != nil {
 		return fmt.Errorf("bind to %s: %w", netip.AddrFrom4(local.Addr), err)
+	}
+	// After the port, or sessions on two interfaces could share one (RFC 5881, 4).
+	if !k.Multihop() {
+		ifi, err := net.InterfaceByName(k.Interface)
+		if err == nil {
+			s.index, err = ifi.Index, unix.BindToDevice(s.fd, k.Interface)
+		}
+		if err != nil {
+			return fmt.Errorf("interface %s: %w", k.Interface, err)
+		}
 	}
 	return nil
 }

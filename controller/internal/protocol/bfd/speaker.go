@@ -67,7 +67,7 @@ func (s *Speaker) SetSessions(sessions []Session) {
 	}
 }
 
-// Events delivers the sessions that are new, or whose state or verdict changed.
+// Events delivers the sessions that are new, or whose state changed at either end.
 // Events that wait for the reader are merged.
 func (s *Speaker) Events() <-chan []Event { return s.events }
 
@@ -176,7 +176,7 @@ func (s *Speaker) publish(x *session) {
 	old, known := s.statuses[x.Key]
 	s.statuses[x.Key] = x.Status
 	s.mu.Unlock()
-	if known && old.State == x.State && old.Verdict == x.Verdict {
+	if known && old.sameState(x.Status) {
 		return
 	}
 	if old.Verdict != x.Verdict {
@@ -240,13 +240,20 @@ func (s *Speaker) receive(a arrival) {
 	s.advanceTo(x, a.at)
 }
 
-// find selects the session of a packet (RFC 5881, 3; RFC 5883, 4.1). Knowing a
-// discriminator is not enough to speak for the peer.
+// find selects the session of a packet: by its discriminator, whatever its addresses (RFC 5880, 6.8.6),
+// and by those while it has none (RFC 5881, 3; RFC 5883, 4.1). It must have come by the session's path.
 func (s *Speaker) find(a arrival) *session {
+	onPath := func(x *session) bool {
+		return x != nil && x.conn != nil && x.port() == a.port && (x.Multihop() || x.conn.ifindex() == a.ifindex)
+	}
+	if a.yourDiscriminator != 0 {
+		if x := s.byDiscriminator[a.yourDiscriminator]; onPath(x) {
+			return x
+		}
+		return nil
+	}
 	for _, x := range s.byPeer[peerKey{a.src, a.port}] {
-		if x.conn != nil && (x.Multihop() || x.conn.ifindex() == a.ifindex) &&
-			(!x.Local.IsValid() || x.Local == a.dst) &&
-			(a.yourDiscriminator == 0 || a.yourDiscriminator == x.LocalDiscriminator) {
+		if onPath(x) && (!x.Local.IsValid() || x.Local == a.dst) {
 			return x
 		}
 	}

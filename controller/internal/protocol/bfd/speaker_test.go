@@ -151,7 +151,7 @@ func TestRemovalIsNoFailureAndClosesSockets(t *testing.T) {
 		pass(time.Minute)
 		wantEvent(t, p.a, PeerAdminDown, false)
 		p.a.SetSessions(nil)
-		pass(farewell)
+		pass(minFarewell)
 		if len(p.listeners)+p.sockets+len(p.a.Sessions()) != 0 {
 			t.Errorf("%d listeners, %d sockets and sessions %v are left", len(p.listeners), p.sockets, p.a.Sessions())
 		}
@@ -199,13 +199,14 @@ func TestSocketIsTriedAgain(t *testing.T) {
 
 func TestForeignPacketsAreCountedAndIgnored(t *testing.T) {
 	inPair(t, "eth0", &wire{}, func(t *testing.T, p pair) {
-		down := fromPeer(Down, 0)
+		down, unaddressed := fromPeer(Down, 0), fromPeer(Down, 0)
+		unaddressed.yourDiscriminator = 0
 		down.yourDiscriminator = p.a.Sessions()[0].LocalDiscriminator
 		signed := append(down.append(nil), 1, 2)
 		signed[1] |= byte(flagAuthentication)
 		signed[3] += 2
 		for _, d := range []datagram{
-			{payload: down.append(nil), src: addrB.Next(), ifindex: 1},
+			{payload: unaddressed.append(nil), src: addrB.Next(), ifindex: 1},
 			{payload: down.append(nil), src: addrB, ifindex: 2},
 			{payload: signed, src: addrB, ifindex: 1},
 			{payload: []byte("short"), src: addrB, ifindex: 1},
@@ -238,5 +239,55 @@ func TestRefusedSessions(t *testing.T) {
 		if n, refused := len(p.a.Sessions()), p.a.Counters().RefusedSessions; n != MaxSessions || refused != 5 {
 			t.Errorf("%d sessions and %d refused, want %d and 5", n, refused, MaxSessions)
 		}
+	})
+}
+
+// lastEvent has a packet come from an address, and returns what the reader is told of it.
+func (p pair) lastEvent(t *testing.T, from netip.Addr, sent packet) Event {
+	t.Helper()
+	sent.yourDiscriminator = p.a.Sessions()[0].LocalDiscriminator
+	p.a.deliver(singleHopPort, datagram{payload: sent.append(nil), src: from, dst: addrA, ifindex: 1, ttl: maxTTL})
+	synctest.Wait()
+	select {
+	case batch := <-p.a.Events():
+		return batch[0]
+	default:
+		t.Fatalf("no event after %+v", sent)
+		return Event{}
+	}
+}
+
+func TestEventsFollowTheRemoteState(t *testing.T) {
+	inPair(t, "eth0", &wire{cut: true}, func(t *testing.T, p pair) {
+		for _, remote := range []State{Init, Up} {
+			if e := p.lastEvent(t, addrB, fromPeer(remote, 0)); e.State != Up || e.RemoteState != remote {
+				t.Errorf("the peer is %v, and the event has %v and %v", remote, e.State, e.RemoteState)
+			}
+		}
+		if e := p.lastEvent(t, addrB, fromPeer(Up, flagDemand)); !e.RemoteDemand {
+			t.Error("the event lacks Demand mode")
+		}
+	})
+}
+
+func TestPeerMayChangeItsSourceAddress(t *testing.T) {
+	inPair(t, "eth0", &wire{cut: true}, func(t *testing.T, p pair) {
+		if e := p.lastEvent(t, addrB.Next(), fromPeer(Init, 0)); e.State != Up || e.Peer != addrB {
+			t.Errorf("the session is %v with %v", e.State, e.Peer)
+		}
+	})
+}
+
+func TestFarewellLastsThePeersDetectionTime(t *testing.T) {
+	inPair(t, "eth0", &wire{}, func(t *testing.T, p pair) {
+		p.toA.DesiredMinTx = 10 * time.Second
+		p.b.SetSessions([]Session{p.toA})
+		pass(time.Minute)
+		p.with(func() { p.cut = true })
+		p.b.SetSessions(nil)
+		pass(5 * time.Second)
+		p.with(func() { p.cut = false })
+		pass(time.Minute)
+		wantEvent(t, p.a, PeerAdminDown, false)
 	})
 }
