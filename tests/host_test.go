@@ -169,3 +169,22 @@ func TestNobodyReadsTheLog(t *testing.T) {
 		}
 	})
 }
+
+func TestSwitchOutlivesItsLog(t *testing.T) {
+	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
+		pe := l.PE("pe")
+		path, reader := fullPipe(t)
+		sw, err := pe.Node.Start(t.Output(), "sh", "-c", `exec "$@" >"$0" 2>&1`, path, binary(), "switch", "--listen", lab.SwitchAddress)
+		l.Check(err)
+		pe.Args = append(pe.Args, "--target", lab.SwitchAddress)
+		pe.Start()
+		awaitRole(l, pe, true)
+
+		reader.Close()
+		sw.Signal(syscall.SIGHUP)
+		pe.Stop()
+		pe.Start()
+		awaitRole(l, pe, true)
+		l.Check(sw.Stop())
+	})
+}

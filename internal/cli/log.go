@@ -50,14 +50,3 @@ func (f *logFlags) handler(w io.Writer) slog.Handler {
 	}
 	return slog.NewTextHandler(w, opts)
 }
-
-func (f *logFlags) logger(cmd *cobra.Command) (*slog.Logger, error) {
-	opts := &slog.HandlerOptions{Level: f.level}
-	switch f.format {
-	case "text":
-		return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), opts)), nil
-	case "json":
-		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), opts)), nil
-	}
-	return nil, fmt.Errorf("--log-format is text or json, not %q", f.format)
-}
