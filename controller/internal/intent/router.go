@@ -130,6 +130,9 @@ type BGPNeighbor struct {
 	MultihopTTL                   uint8 // 0 unless eBGP multihop
 	ReflectorClient               bool
 	ClusterID                     netip.Addr
+	Unconstrained                 bool // RFC 4684 is turned off
+	ShutdownMessage               string
+	BFD                           *BFD
 }
 
 // BGPGracefulRestart is RFC 4724.
