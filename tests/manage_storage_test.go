@@ -193,6 +193,38 @@ func TestAnEditedFileNeverSilentlyDiscardsASet(t *testing.T) {
 	})
 }
 
+func TestTheUnitKeepsBothAnEditAndASet(t *testing.T) {
+	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
+		l.Check(lacks(readRepoFile(t, "examples/systemd/p4vpls.service"), "^ExecStart=.* --merge-stored "))
+		pe := l.PE("pe")
+		byFile, bySet := l.Host("by-file", pe), l.Host("by-set", pe)
+		pe.Args = append(pe.Args, "--merge-stored")
+		pe.ConfigFile = "../examples/systemd/config.yaml"
+		pe.Start()
+		// The ports have the ids that the file will give them.
+		operate(l, pe, "service add by-set --ac ac1 --port-id ac1=2")
+		restart := func(file string) {
+			t.Helper()
+			pe.Stop()
+			pe.ConfigFile = file
+			pe.Start()
+			pe.AwaitAC("by-set", bySet.AC())
+			pe.AwaitAC("by-file", byFile.AC())
+		}
+
+		byFile.Join("by-file")
+		restart(configAsFile(t, pe))
+		l.Check(lacks(operate(l, pe, "service add vlan --ac ac0.30"), "takes its frames away from service by-file"))
+		restart(writeTemp(t, "slip.yaml", []byte("interfacs: {}")))
+		l.Check(lacks(operate(l, pe, "config history"), "slip.yaml was not taken", `^3 .*network-instance\[name=vlan\]`))
+
+		operate(l, pe, "config rollback")
+		if got := lab.Ask(pe, pe.Client.ServiceNames); !slices.Equal(got, []string{"by-file", "by-set"}) {
+			t.Errorf("after the rollback the services are %v", got)
+		}
+	})
+}
+
 func TestBadConfigurationChangesNothing(t *testing.T) {
 	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
 		pe, far := l.PE("pe"), l.Router("far")
