@@ -190,6 +190,15 @@ func (p *peer) notified(m ldpwire.Notification) {
 	if code := m.Status.Code; code != ldpwire.StatusPWStatus && code != ldpwire.StatusEndOfLIB {
 		p.probe()
 	}
+	switch code := m.Status.Code; {
+	case code == ldpwire.StatusNoLabelResources && s.deferred == nil:
+		s.deferred = map[pwName]ldpwire.Body{}
+	case code == ldpwire.StatusLabelResourcesAvailable:
+		for _, request := range s.deferred {
+			p.send(request)
+		}
+		s.deferred = nil
+	}
 	for _, e := range m.FEC {
 		switch w, _ := e.(ldpwire.TypedWildcard); {
 		case m.Status.Code == ldpwire.StatusPWStatus && m.PWStatus != nil:

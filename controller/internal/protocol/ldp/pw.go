@@ -32,7 +32,11 @@ func (p *peer) stepPW(name pwName, event pwEvent) {
 	var send []ldpwire.Body
 	*pw, send = old.next(name.FEC, event)
 	for _, body := range send {
-		p.send(body)
+		if body.Type() == ldpwire.TypeLabelRequest && p.session.deferred != nil {
+			p.session.deferred[name] = body
+		} else {
+			p.send(body)
+		}
 	}
 	if pw.settling() && (!old.settling() || old.awaiting != pw.awaiting) {
 		p.awaitSettling(name)
@@ -44,6 +48,9 @@ func (p *peer) stepPW(name pwName, event pwEvent) {
 	p.r.retained += count(keep && !pw.set) - count(known && !old.set)
 	if !keep {
 		delete(p.pws, name)
+		if p.session != nil {
+			delete(p.session.deferred, name)
+		}
 		p.touch()
 	} else if !known {
 		p.pws[name] = pw

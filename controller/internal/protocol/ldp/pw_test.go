@@ -400,3 +400,16 @@ func TestFirstMappingSettlesHowStatusIsSignalled(t *testing.T) {
 			bodies(ldpwire.LabelWithdraw{FEC: pwid(1, true), Label: label(100_001)}, ldptest.PWMapping(1, 100_001, true)))
 	})
 }
+
+func TestRequestsWaitForLabelResources(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		s, k, plain := l.peer(high), key(high, 2), ethernet(2)
+		plain.ControlWord = false
+		l.SetPW(k, plain)
+		s.exchange(ldptest.PWMapping(2, 77, false), notification(ldpwire.StatusNoLabelResources))
+		l.SetPW(k, ethernet(2))
+		s.exchange()
+		equal(t, "without resources", s.exchange(ldpwire.LabelRelease{FEC: pwid(2, false)}), bodies(ldpwire.LabelRelease{FEC: pwid(2, false), Label: label(77)}))
+		equal(t, "with them", s.exchange(notification(ldpwire.StatusLabelResourcesAvailable)), bodies(ldpwire.LabelRequest{FEC: pwid(2, true)}))
+	})
+}

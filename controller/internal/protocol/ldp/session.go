@@ -41,6 +41,9 @@ type session struct {
 	awaited   []ldpwire.FECType // those with no End-of-LIB yet
 	// shed says that we gave back a PW mapping for want of room, so that one may have to be requested.
 	shed bool
+	// deferred is not nil while the peer has no label resources, and holds the Label
+	// Requests that must wait for it (RFC 5036, 3.5.8.1).
+	deferred map[pwName]ldpwire.Body
 }
 
 func (p *peer) operational() bool { return p.session != nil && p.session.fsm.state == Operational }
