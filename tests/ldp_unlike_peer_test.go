@@ -5,10 +5,13 @@ import (
 	"net/netip"
 	"testing"
 
+	"github.com/p4vpls/p4vpls/controller/ldpwire"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/oc"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
+	"github.com/p4vpls/p4vpls/internal/testutils/ldptest"
 )
 
 // In pe - p - far, FRR at far is unlike us in every way that it can be. Its transport
@@ -60,5 +63,46 @@ func TestFRRBeyondATransitRouter(t *testing.T) {
 			}
 			checkEncapsulation(t, l, last, f, true, bindings[uint32(i+1)].Local)
 		}
+	})
+}
+
+// The MTU-s is scripted. It sends no empty list at failover, and has a Frame Relay PW with the spoke's id.
+func TestSpokeOfAnotherMakeFailsOver(t *testing.T) {
+	onBothSwitches(t, func(t *testing.T, l *lab.Lab) {
+		pe1, pe2, h1, h2 := twoSites(l)
+		mtu := l.Router("mtu")
+		l.Core(pe1, mtu)
+		pe1.Config.VSI(blue).Spoke(mtu.Loopback, bluePW)
+		l.Start()
+		pe1.AwaitPW(blue, pe2)
+		pe2.AwaitAllUp()
+
+		const frameRelay, requestSwitchover = 1, 0x40
+		spoke, other := ldptest.PWMapping(bluePW, 5000, false), ldptest.PWMapping(bluePW, 6000, true)
+		spoke.PWStatus = new(ldpwire.PWStandby | ldpwire.PWNotForwarding)
+		other.FEC = ldptest.FEC(ldpwire.PWID{ControlWord: true, Type: frameRelay, ID: bluePW})
+		s := converse(l, greet(l, mtu, pe1), pe1)
+		l.Check(s.Send(ldpwire.Address{Addresses: []netip.Addr{mtu.Cores[0].Addr}}, spoke, other))
+		pe1.AwaitPW(blue, mtu, "REMOTE_FAULT")
+
+		station := nthStation(1)
+		for i, news := range []ldpwire.Body{
+			ldptest.PWStatus(bluePW, requestSwitchover),
+			ldpwire.AddressWithdraw{FEC: ldptest.PW(bluePW), MACs: []ldpwire.MAC{ldpwire.MAC(station)}},
+		} {
+			// Once the second is learned, no frame of the first is still on its way.
+			for _, mac := range []ether.MAC{station, nthStation(2 + i)} {
+				announce(l, h2, mac, pe2, blue, h2.AC())
+				announce(l, h2, mac, pe1, blue, pe2.Point())
+			}
+			l.Check(s.Send(news))
+			pe1.AwaitMAC(blue, station, "")
+			pe2.AwaitMAC(blue, station, "")
+		}
+
+		pe1.AwaitPW(blue, mtu)
+		core, f := l.Tap(mtu.Cores[0].End), h1.Frame(station)
+		l.Check(h1.Send(f))
+		checkEncapsulation(t, l, core, f, false, 5000)
 	})
 }
