@@ -9,6 +9,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -90,6 +91,11 @@ func (f *switchFlags) serve(ctx context.Context, log *slog.Logger) (err error) {
 	server := grpc.NewServer(append(append(softswitch.ServerOptions(), pings), security...)...)
 	sw.Register(server)
 	defer context.AfterFunc(ctx, server.Stop)()
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	watch, stopWatching := context.WithCancel(ctx)
+	defer stopWatching()
+	watching.Go(func() { sw.LogLoss(watch) })
 	log.Info("serving P4Runtime", "address", listener.Addr().String(), "ports", len(ports))
 	if err := server.Serve(listener); ctx.Err() == nil {
 		return err
