@@ -114,8 +114,7 @@ func (t *term) setCorePorts() {
 	ports := map[fib.PortID]transport.Port{}
 	for name, l := range t.links {
 		if i := t.config.Interfaces[name]; i != nil && i.Role == intent.Core && i.Port == l.Port && l.TwinIndex != 0 {
-			noMPLS := t.config.Router.NoMPLS[name]
-			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up && !noMPLS, MTU: l.MTU, NoMPLS: noMPLS}
+			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
 		}
 	}
 	t.transport.SetPorts(ports)
