@@ -23,7 +23,16 @@ const (
 // PacketOut sends a copy of frame on a port. It drops the frame if the queue is
 // full, the frame is too long for the switch, or this controller is not primary.
 func (d *Driver) PacketOut(port fib.PortID, frame []byte) {
-	if number, ok := d.ports.pairs.Load().Number(port); ok && d.primary.Load() != nil && d.profile.carries(frame) {
+	if number, ok := d.ports.pairs.Load().Number(port); ok {
+		d.sendOn(number, frame)
+	} else {
+		d.counts.droppedPacketsOut.Add(1)
+	}
+}
+
+// sendOn takes the switch's own number for the port.
+func (d *Driver) sendOn(number uint32, frame []byte) {
+	if d.primary.Load() != nil && d.profile.carries(frame) {
 		select {
 		case d.packets <- d.schema.PacketOut(number, bytes.Clone(frame)):
 			return

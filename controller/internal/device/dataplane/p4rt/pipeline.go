@@ -27,6 +27,27 @@ func (c *Client) Cookie(ctx context.Context) (uint64, error) {
 	return response.GetConfig().GetCookie().GetCookie(), nil
 }
 
+// CountEntries returns how many entries controllers have written to the switch's
+// tables, whatever its pipeline is.
+func (c *Client) CountEntries(ctx context.Context) (n int, _ error) {
+	response, err := c.RPC.GetForwardingPipelineConfig(ctx, &p4v1.GetForwardingPipelineConfigRequest{
+		DeviceId: c.DeviceID, ResponseType: p4v1.GetForwardingPipelineConfigRequest_P4INFO_AND_COOKIE,
+	})
+	if err != nil && !noPipeline(err) {
+		return 0, fmt.Errorf("read the pipeline: %w", err)
+	}
+	for _, t := range response.GetConfig().GetP4Info().GetTables() {
+		if t.IsConstTable {
+			continue
+		}
+		query := &p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: &p4v1.TableEntry{TableId: t.GetPreamble().GetId()}}}
+		if err := c.Read(ctx, func(*p4v1.Entity) { n++ }, query); err != nil {
+			return 0, err
+		}
+	}
+	return n, nil
+}
+
 // Push replaces the switch's pipeline, and with it every entry.
 func (c *Client) Push(ctx context.Context, config *p4v1.ForwardingPipelineConfig) error {
 	if err := c.deleteGroups(ctx); err != nil {

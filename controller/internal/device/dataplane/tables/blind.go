@@ -7,8 +7,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 )
 
-// blind reports whether reading a table says nothing. It is then written again instead.
-func blind(d p4rt.Dialect, t entry.Table) bool {
+// Blind reports whether reading a table says nothing. It is then written again instead.
+func Blind(d p4rt.Dialect, t entry.Table) bool {
 	return t.IsMeter() && d.ChipMeters || t == entry.LearnDigest && d.BlindDigest
 }
 

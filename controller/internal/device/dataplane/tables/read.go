@@ -38,7 +38,7 @@ func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Ado
 		if !Holds(t) {
 			continue
 		}
-		if blind(c.Dialect, t) {
+		if Blind(c.Dialect, t) {
 			s.forget(t)
 			continue
 		}
@@ -91,7 +91,7 @@ func (s *Store) adopt() *fib.Adoption {
 // Audit compares one table with the switch while Run goes on, has Run repair
 // what differs, and returns how many entries did. One Audit runs at a time.
 func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, error) {
-	if blind(c.Dialect, t) {
+	if Blind(c.Dialect, t) {
 		return 0, s.call(ctx, func() { s.forget(t) })
 	}
 	var meters []entry.Key
@@ -190,4 +190,14 @@ func (s *Store) observe(t entry.Table, found map[entry.Key]entry.Value) (differe
 		note(k, v)
 	}
 	return differences
+}
+
+// Refusals returns, for each table that has one, the cause of an entry that could not be written.
+func (s *Store) Refusals(ctx context.Context) (map[entry.Table]error, error) {
+	refusals := map[entry.Table]error{}
+	return refusals, s.call(ctx, func() {
+		for k, err := range s.failed {
+			refusals[k.Table] = err
+		}
+	})
 }

@@ -19,7 +19,7 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 	backoff := p4rt.Backoff{Min: 100 * time.Millisecond, Max: 30 * time.Second}
 	var retry <-chan time.Time
 	// An AC that is adopted as it stands may have had other limits.
-	adoptedBlind := len(s.adopted) > 0 && blind(c.Dialect, entry.StormMeter)
+	adoptedBlind := len(s.adopted) > 0 && Blind(c.Dialect, entry.StormMeter)
 	for owed := true; ; {
 		s.takePorts()
 		s.takeSweep()
@@ -68,8 +68,14 @@ func (s *Store) purge(ctx context.Context, c *p4rt.Client) (<-chan struct{}, err
 	if !s.purging {
 		return nil, nil
 	}
-	if err := s.flush(ctx, c); err != nil || len(s.failed) > 0 {
+	if err := s.flush(ctx, c); err != nil {
 		return nil, err
+	}
+	for k := range s.failed {
+		// A switch that refuses the digest's configuration still forwards.
+		if s.cells[k.Table][k].want == entry.Absent {
+			return nil, nil
+		}
 	}
 	select {
 	case <-s.opts.MACsSwept:
@@ -86,7 +92,7 @@ func (s *Store) flush(ctx context.Context, c *p4rt.Client) error {
 		return nil
 	}
 	s.includeRefused()
-	if blind(c.Dialect, entry.StormMeter) {
+	if Blind(c.Dialect, entry.StormMeter) {
 		s.openNewStormMeters()
 	}
 	stages, cells := s.plan(), s.dirty
