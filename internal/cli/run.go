@@ -12,10 +12,9 @@ import (
 
 func newRun() *cobra.Command {
 	var (
-		opts      = controller.Options{Version: version()}
-		targetTLS controller.ClientTLS
-		useTLS    bool
-		log       logFlags
+		opts   = controller.Options{Version: version()}
+		target targetFlags
+		log    logFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "run",
@@ -35,12 +34,8 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if useTLS || targetTLS != (controller.ClientTLS{}) {
-				opts.TargetTLS = &targetTLS
-			}
-			// Options reads zero as the default, which is not what a typed 0 means.
-			if opts.DeviceID == 0 || opts.ElectionID == 0 {
-				return errors.New("--device-id and --election-id start at 1")
+			if err := target.finish(cmd); err != nil {
+				return err
 			}
 			if opts.AuditInterval == 0 {
 				opts.AuditInterval = -1
@@ -59,18 +54,9 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	f.BoolVar(&opts.MergeStored, "merge-stored", false, "keep both the edits to --config and what was set over gNMI")
 	f.StringVar(&opts.StateDir, "state-dir", controller.DefaultStateDir, "`DIR` that keeps the configuration and the labels")
 
-	f.StringVar(&opts.Target, "target", controller.EmbeddedTarget, "the switch: embedded, or a P4Runtime server's `HOST:PORT`")
-	f.StringVar(&opts.Profile, "profile", "", "`NAME` of the kind of outside switch")
-	f.StringVar(&opts.PipelineDir, "pipeline", "", "`DIR` of a compiled pipeline, in place of the built-in one")
-	f.Uint64Var(&opts.DeviceID, "device-id", controller.DefaultDeviceID, "the switch's P4Runtime device `id`")
-	f.Uint64Var(&opts.ElectionID, "election-id", controller.DefaultElectionID, "P4Runtime election `id`; the highest is primary")
+	target.register(cmd, &opts, controller.EmbeddedTarget)
 	f.DurationVar(&opts.AuditInterval, "audit-interval", controller.DefaultAuditInterval, "time between audits of the switch's tables and of Linux; 0 is never")
 	f.IntVar(&opts.MaxMACs, "max-macs", 0, "`size` of the embedded switch's MAC table, up to 1048576 (default 65536)")
-	f.BoolVar(&useTLS, "target-tls", false, "use TLS to the switch; the next four flags imply it")
-	f.StringVar(&targetTLS.CAFile, "target-ca", "", "`FILE` of the CA that signed the switch's certificate")
-	f.StringVar(&targetTLS.CertFile, "target-cert", "", "`FILE` of the certificate to show the switch")
-	f.StringVar(&targetTLS.KeyFile, "target-key", "", "`FILE` of that certificate's key")
-	f.StringVar(&targetTLS.ServerName, "target-server-name", "", "`NAME` in the switch's certificate, if it is not the host")
 
 	f.StringVar(&opts.GNMI.Address, "gnmi", controller.DefaultGNMIAddress, "`HOST:PORT` to serve gNMI on")
 	f.StringVar(&opts.GNMI.CertFile, "gnmi-cert", "", "`FILE` of the gNMI server's certificate")
@@ -81,7 +67,6 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	f.StringVar(&opts.MetricsAddress, "metrics", "", "`HOST:PORT` to serve /metrics, /readyz and /healthz on")
 	log.register(cmd)
 
-	cmd.MarkFlagsRequiredTogether("target-cert", "target-key")
 	cmd.MarkFlagsRequiredTogether("gnmi-cert", "gnmi-key")
 	return cmd
 }
