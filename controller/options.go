@@ -33,7 +33,8 @@ type Options struct {
 	Target string
 	// TargetTLS secures the connections to an outside Target. Nil is plain text.
 	TargetTLS *ClientTLS
-	// DeviceID is the switch's P4Runtime device id.
+	// DeviceID is the switch's P4Runtime device id. Zero is DefaultDeviceID, except
+	// under the profile open-p4studio, whose first chip is device 0.
 	DeviceID uint64
 	// ElectionID orders the controllers of one switch: the highest is primary.
 	ElectionID uint64
@@ -86,7 +87,6 @@ type ClientTLS struct {
 func (o Options) withDefaults() Options {
 	o.StateDir = cmp.Or(o.StateDir, DefaultStateDir)
 	o.Target = cmp.Or(o.Target, EmbeddedTarget)
-	o.DeviceID = cmp.Or(o.DeviceID, DefaultDeviceID)
 	o.ElectionID = cmp.Or(o.ElectionID, DefaultElectionID)
 	o.AuditInterval = cmp.Or(o.AuditInterval, DefaultAuditInterval)
 	o.GNMI.Address = cmp.Or(o.GNMI.Address, DefaultGNMIAddress)

@@ -23,7 +23,7 @@ func (p *pe) Limits() intent.Options {
 	if t.placement != host.Elsewhere {
 		limits.PortsInUse = host.PortsInUse
 	}
-	if t.driver.ReportsLinks() {
+	if t.driver.NumbersPorts() {
 		// The switch never sees our ids, which only name the twins.
 		limits.MaxPort, limits.ReservedPorts = math.MaxUint16, []fib.PortID{}
 		return limits

@@ -53,6 +53,7 @@ type term struct {
 
 	phase     phase
 	journal   *ledger.Journal
+	restored  []ledger.Record // from readJournal, for takeOver
 	ledger    *ledger.Ledger
 	transport *transport.Table
 	engine    *vpls.Engine
@@ -94,6 +95,7 @@ func newTerm(p *pe) (*term, error) {
 	}
 	opts := p.target.driver
 	opts.PacketIn = func(port fib.PortID, frame []byte) { t.host.Inject(port, frame) }
+	opts.Adopting = t.readJournal
 	var err error
 	if t.driver, err = dataplane.New(opts); err != nil {
 		return nil, err

@@ -64,13 +64,19 @@ func (t *term) setCarriers() {
 	}
 }
 
-// takeOver starts afresh with what the switch holds.
-func (t *term) takeOver(held *fib.Adoption) {
-	// Only now, since the primary may have shared it with us until this moment.
-	restored, err := t.journal.Load()
-	if err != nil {
+// readJournal runs in the driver's goroutine, just before the adoption, so that the loop
+// does not wait for the disk. Until then the primary may have shared the file with us.
+func (t *term) readJournal() {
+	var err error
+	if t.restored, err = t.journal.Load(); err != nil {
 		t.log.Error("starting with new labels", "error", err)
 	}
+}
+
+// takeOver starts afresh with what the switch holds.
+func (t *term) takeOver(held *fib.Adoption) {
+	restored := t.restored
+	t.restored = nil
 	l := ledger.New(restored)
 	hold := plainRestartTime
 	// Once the switch is emptied, only these live on, in peers.
