@@ -49,6 +49,13 @@ func TestOrdinaryOpenConfig(t *testing.T) {
 		pe1.Await(ids, want)
 		pe1.Await(core.Path()+"/state/twin", "vpls508")
 		h1.Ping(h2)
+
+		// A port that loses its id keeps the number, which is then not free for another.
+		numbered := config.Port("ab", 1)
+		pe1.Apply()
+		numbered.Delete("config/id")
+		pe1.Apply()
+		l.Check(lacks(operate(l, pe1, "service add red --ac ac9"), `ac9 as port 2`))
 	})
 }
 

@@ -71,6 +71,16 @@ func (c *Client) portPlan(ctx context.Context) (*portPlan, error) {
 	for _, e := range entries {
 		plan.ports[e.name] = e.value
 	}
+	if err != nil {
+		return plan, err
+	}
+	// The ids that the PE chose are taken too.
+	ids, err := getState[uint32](ctx, c, interfacePath+"/state/id")
+	for _, id := range ids {
+		if port := plan.ports[id.name]; port != nil {
+			port.Config.ID = &id.value
+		}
+	}
 	return plan, err
 }
 
