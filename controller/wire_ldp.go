@@ -8,7 +8,7 @@ import (
 
 func (t *term) onLDPNeighbor(n ldp.NeighborChanged) {
 	var peer transport.Peer
-	if !n.Gone {
+	if len(n.Adjacencies) > 0 || n.Restart != ldp.NotRestarting {
 		peer.TransportAddress, peer.Distant = n.TransportAddress, n.Distant
 	}
 	for _, a := range n.Adjacencies {

@@ -130,6 +130,7 @@ func TestTunnelKnowsBothAddressesOfItsPeer(t *testing.T) {
 	table.SetPeer(peer, Peer{TransportAddress: other})
 	table.SetRoute(peerPrefix, nil)
 	table.SetRoute(hostPrefix(other), []Hop{hop1})
+	wantLabel(t, table, "before its label", noLabel)
 	table.Bind(lsr1, hostPrefix(other), 300)
 	wantLabel(t, table, "to an LSR id that has no route", 300)
 	table.SetFailures(nil, map[netip.Addr]bool{other: true})

@@ -211,7 +211,7 @@ func (t *Table) Bind(peer netip.Addr, prefix netip.Prefix, label mpls.Label) {
 		t.bindings[prefix] = map[netip.Addr]mpls.Label{}
 	}
 	t.bindings[prefix][peer] = label
-	t.dirtyFECs[prefix], t.dirtyTunnels = true, true
+	t.rebound(prefix)
 }
 
 // Unbind undoes Bind.
@@ -222,7 +222,13 @@ func (t *Table) Unbind(peer netip.Addr, prefix netip.Prefix) {
 	if delete(t.bindings[prefix], peer); len(t.bindings[prefix]) == 0 {
 		delete(t.bindings, prefix)
 	}
-	t.dirtyFECs[prefix], t.dirtyTunnels = true, true
+	t.rebound(prefix)
+}
+
+// rebound follows a change of label. A subnet's may serve any number of tunnels.
+func (t *Table) rebound(prefix netip.Prefix) {
+	t.dirtyFECs[prefix] = true
+	t.dirtyTunnels = t.dirtyTunnels || !prefix.IsSingleIP()
 }
 
 // Configure sets the addresses for which this PE is the egress, and the rest of
@@ -262,7 +268,8 @@ func (t *Table) Resolve() []netip.Addr {
 	}
 	var changed []netip.Addr
 	for peer, tun := range t.tunnels {
-		if (t.dirtyAll || t.dirtyTunnels) && t.resolveTunnel(peer, tun) {
+		rebound := t.dirtyFECs[hostPrefix(peer)] || t.dirtyFECs[hostPrefix(t.peers[peer].TransportAddress)]
+		if (t.dirtyAll || t.dirtyTunnels || rebound) && t.resolveTunnel(peer, tun) {
 			changed = append(changed, peer)
 		}
 	}
