@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -131,7 +132,11 @@ func constCall(t *Table, j *jsonTable, src jsonCall) *Call {
 	return call
 }
 
+// maxShort is the most const entries that are scanned.
+const maxShort = 16
+
 func addConstEntries(t *Table, j *jsonTable) {
+	var entries []*Entry
 	for _, e := range j.Entries {
 		if len(e.Key) != len(t.Layout) {
 			refuse("a const entry has %d key fields, want %d", len(e.Key), len(t.Layout))
@@ -149,8 +154,14 @@ func addConstEntries(t *Table, j *jsonTable) {
 		if t.Ternary {
 			m.Priority = math.MaxInt32 - e.Priority // in the JSON, the lowest wins
 		}
-		if _, err := t.Insert(m, constCall(t, j, e.Call)); err != nil {
+		added, err := t.Insert(m, constCall(t, j, e.Call))
+		if err != nil {
 			refuse("const entry: %w", err)
 		}
+		entries = append(entries, added)
+	}
+	if len(entries) > 0 && len(entries) <= maxShort {
+		slices.SortStableFunc(entries, func(a, b *Entry) int { return cmp.Compare(b.Priority, a.Priority) })
+		t.short.Store(&entries)
 	}
 }

@@ -78,7 +78,9 @@ type Table struct {
 	tuples   atomic.Pointer[[]rankedTuple]
 	fallback atomic.Pointer[Call]
 	initial  *Call
-	count    int
+	// short holds a few const entries, the first to match winning. A scan beats hashing.
+	short atomic.Pointer[[]*Entry]
+	count int
 }
 
 type rankedTuple struct {
@@ -94,6 +96,14 @@ func (t *Table) ranked() []rankedTuple {
 }
 
 func (t *Table) lookup(k Key) (best *Entry) {
+	if short := t.short.Load(); short != nil {
+		for _, e := range *short {
+			if k.and(e.Mask) == e.Key {
+				return e
+			}
+		}
+		return nil
+	}
 	for _, tu := range t.ranked() {
 		if !t.Ternary {
 			return tu.first(k)
@@ -134,6 +144,7 @@ func (t *Table) Insert(m Match, call *Call) (*Entry, error) {
 		e.LastHit.Store(int64(Now()))
 	}
 	t.tupleFor(m).add(e)
+	t.short.Store(nil)
 	t.count++
 	return e, nil
 }
@@ -163,6 +174,7 @@ func (t *Table) Delete(m Match) error {
 	if i < 0 || !old[i].remove(m) {
 		return ErrNotFound
 	}
+	t.short.Store(nil)
 	t.count--
 	if old[i].live == 0 {
 		ranked := slices.Concat(old[:i], old[i+1:])
