@@ -11,6 +11,7 @@ import (
 // A tally is a sink that keeps only totals.
 type tally struct{ frames, longest int }
 
+func (*tally) Unrouted()                         {}
 func (*tally) Digest(*engine.Digest, engine.Key) {}
 
 func (t *tally) Output(_ uint32, head, payload []byte) {

@@ -11,6 +11,8 @@ type Sink interface {
 	// kept after it returns.
 	Output(port uint32, head, payload []byte)
 	Digest(d *Digest, sample Key)
+	// Unrouted notes a frame whose multicast group is absent or empty.
+	Unrouted()
 }
 
 // A Machine runs a Program for one goroutine.
@@ -74,11 +76,12 @@ func (m *Machine) Process(port uint32, frame []byte, now Time) {
 }
 
 func (m *Machine) replicate(id uint64) {
-	if id > MaxGroup {
-		return
+	var group *Group
+	if id <= MaxGroup {
+		group = m.prog.Groups[id].Load()
 	}
-	group := m.prog.Groups[id].Load()
-	if group == nil {
+	if group == nil || len(group.Replicas) == 0 {
+		m.sink.Unrouted()
 		return
 	}
 	r, std := &m.regs, &m.prog.std

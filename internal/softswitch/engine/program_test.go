@@ -12,6 +12,7 @@ import (
 type discard struct{}
 
 func (discard) Output(uint32, []byte, []byte) {}
+func (discard) Unrouted()                     {}
 func (discard) Digest(*Digest, Key)           {}
 
 // swappers returns a function for each value in a JSON tree, which replaces it.
