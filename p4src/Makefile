@@ -37,5 +37,5 @@ tofino tofino2:
 ifeq ($(CUSTOM),)
 	mkdir -p $@
 	cp $(OUT)/p4info.txtpb $(OUT)/resources.md $@
-	$(call stamp,p4c,vpls_tna.p4,$@)
+	$(call stamp,p4c,vpls_tna.p4 tna_padding.p4,$@)
 endif

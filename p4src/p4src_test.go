@@ -34,11 +34,11 @@ func glob(t *testing.T, pattern string) []string {
 func TestOutputIsCurrent(t *testing.T) {
 	for _, target := range []struct{ dir, shell, command string }{
 		{"bmv2", "vpls_v1model.p4", "make p4"},
-		{"tofino", "vpls_tna.p4", "make p4-tofino"},
-		{"tofino2", "vpls_tna.p4", "make p4-tofino"},
+		{"tofino", "vpls_tna.p4 tna_padding.p4", "make p4-tofino"},
+		{"tofino2", "vpls_tna.p4 tna_padding.p4", "make p4-tofino"},
 	} {
 		var want strings.Builder
-		for _, name := range append([]string{target.shell}, glob(t, "shared/*.p4")...) {
+		for _, name := range append(strings.Fields(target.shell), glob(t, "shared/*.p4")...) {
 			fmt.Fprintf(&want, "%x  %s\n", sha256.Sum256([]byte(read(t, name))), name)
 		}
 		compiler, got, _ := strings.Cut(read(t, filepath.Join(target.dir, "SOURCES")), "\n")

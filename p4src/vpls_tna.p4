@@ -12,6 +12,10 @@
 #error "CPU_PORT depends on the board: define it"
 #endif
 #define COUNTER(index_t, size) Counter<bit<64>, index_t>(size, CounterType_t.PACKETS_AND_BYTES)
+#define COUNT_IN(counter, index) counter.count(index, FCS_LENGTH)
+#define COUNT_OUT(counter, index) counter.count(index, FCS_LENGTH + EGRESS_OVERHEAD)
+#define INDEXER(index_t, name) Hash<index_t>(HashAlgorithm_t.IDENTITY) name;
+#define INDEX(name, high, low) name.get({ high, low })
 #define DIRECT_PACKET_COUNTER DirectCounter<bit<32>>(CounterType_t.PACKETS)
 #define COUNT_DIRECT(counter) counter.count()
 #define PACKET_METER(index_t, size) Meter<index_t>(size, MeterType_t.PACKETS)
@@ -20,6 +24,18 @@
 #define FLOW_HASHER(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name;
 #define HASH_FLOW(name, result, ...) result = name.get(__VA_ARGS__)
 
+// p4testgen cannot model these two, so a build for it has constants.
+#ifdef MODEL_FRAME_LENGTH
+#define REPLICA(intrinsic) 0
+#define ARRIVAL_LENGTH(intrinsic) (MODEL_FRAME_LENGTH + FCS_LENGTH)
+#else
+#define REPLICA(intrinsic) intrinsic.egress_rid
+#define ARRIVAL_LENGTH(intrinsic) intrinsic.pkt_length
+#endif
+
+#define FCS_LENGTH 4
+
+#include "tna_padding.p4"
 #include "shared/parser.p4"
 #include "shared/ingress.p4"
 #include "shared/egress.p4"
@@ -27,36 +43,39 @@
 const DigestType_t DIGEST_LEARN = 1;
 const bit<3> DROP = 1;
 
-parser SwitchIngressParser(packet_in pkt, out headers_t hdr, out ingress_meta_t meta,
+struct ingress_headers_t {
+    padding_t padding;
+    headers_t frame;
+}
+
+parser SwitchIngressParser(packet_in pkt, out ingress_headers_t hdr, out ingress_meta_t meta,
                            out ingress_intrinsic_metadata_t intrinsic) {
     FrameParser() frame;
 
     state start {
-        meta = {
-            { 0, 0, 0 }, path_t.NONE, 0, 0, 0, false, 0, { 0, 0, 0, 0, 0 },
-            0, drop_reason_t.NONE, 0, 0
-        };
+        meta = { ... };
         pkt.extract(intrinsic);
         pkt.advance(PORT_METADATA_SIZE);
-        frame.apply(pkt, hdr, meta.flow, intrinsic.ingress_port);
+        frame.apply(pkt, hdr.frame, meta.parsed, intrinsic.ingress_port);
         transition accept;
     }
 }
 
-control SwitchIngress(inout headers_t hdr, inout ingress_meta_t meta,
+control SwitchIngress(inout ingress_headers_t hdr, inout ingress_meta_t meta,
                       in ingress_intrinsic_metadata_t intrinsic,
                       in ingress_intrinsic_metadata_from_parser_t from_parser,
                       inout ingress_intrinsic_metadata_for_deparser_t for_deparser,
                       inout ingress_intrinsic_metadata_for_tm_t for_tm) {
     apply {
-        VplsIngress.apply(hdr, meta, intrinsic.ingress_port);
+        // A program that reads parser_err keeps the frames that end inside a header,
+        // as v1model does, and must drop those with a bad FCS itself.
+        VplsIngress.apply(hdr.frame, meta, intrinsic.ingress_port, from_parser.parser_err & PARSER_ERROR_FCS != 0);
+        Pad.apply(hdr.padding, hdr.frame.bridged.removed, meta.punt);
 
         if (meta.learn == 1) {
             for_deparser.digest_type = DIGEST_LEARN;
         }
-        // A program that reads parser_err keeps the frames that end inside a header,
-        // as v1model does, and must drop those with a bad FCS itself.
-        if (meta.drop_reason != drop_reason_t.NONE || from_parser.parser_err & PARSER_ERROR_FCS != 0) {
+        if (meta.drop_reason != drop_reason_t.NONE) {
             for_deparser.drop_ctl = DROP;
         }
         if (meta.flood_group != 0) {
@@ -64,13 +83,14 @@ control SwitchIngress(inout headers_t hdr, inout ingress_meta_t meta,
         } else {
             for_tm.ucast_egress_port = meta.egress_port;
         }
-        if (!hdr.bridged.isValid()) {
+        if (meta.punt) {
             for_tm.bypass_egress = 1;
+            hdr.frame.bridged.setInvalid();
         }
     }
 }
 
-control SwitchIngressDeparser(packet_out pkt, inout headers_t hdr, in ingress_meta_t meta,
+control SwitchIngressDeparser(packet_out pkt, inout ingress_headers_t hdr, in ingress_meta_t meta,
                               in ingress_intrinsic_metadata_for_deparser_t for_deparser) {
     @name(".learn_t") Digest<learn_t>() learn;
 
@@ -87,13 +107,15 @@ struct egress_headers_t {
     added_t   added;
 }
 
-struct egress_meta_t {}
-
-// Only customer frames come here, and egress touches two tags at most.
+// Egress touches two tags at most.
 parser SwitchEgressParser(packet_in pkt, out egress_headers_t hdr, out egress_meta_t meta,
                           out egress_intrinsic_metadata_t intrinsic) {
+    SkipPadding() padding;
+
     state start {
+        meta = { ... };
         pkt.extract(intrinsic);
+        padding.apply(pkt);
         pkt.extract(hdr.frame.bridged);
         pkt.extract(hdr.frame.ethernet);
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(tag_0); default: accept; }
@@ -116,10 +138,9 @@ control SwitchEgress(inout egress_headers_t hdr, inout egress_meta_t meta,
                      inout egress_intrinsic_metadata_for_deparser_t for_deparser,
                      inout egress_intrinsic_metadata_for_output_port_t for_port) {
     apply {
-        drop_reason_t drop_reason;
-        VplsEgress.apply(hdr.frame, hdr.added, intrinsic.egress_port, intrinsic.egress_rid,
-                         intrinsic.pkt_length, drop_reason);
-        if (drop_reason != drop_reason_t.NONE) {
+        VplsEgress.apply(hdr.frame, hdr.added, meta, intrinsic.egress_port,
+                         REPLICA(intrinsic), ARRIVAL_LENGTH(intrinsic));
+        if (meta.drop_reason != drop_reason_t.NONE) {
             for_deparser.drop_ctl = DROP;
         }
     }

@@ -7,6 +7,10 @@
 // What the shared controls need from an architecture.
 #define CPU_PORT 510
 #define COUNTER(index_t, size) counter<index_t>(size, CounterType.packets_and_bytes)
+#define COUNT_IN(counter, index) counter.count(index)
+#define COUNT_OUT(counter, index) counter.count(index)
+#define INDEXER(index_t, name)
+#define INDEX(name, high, low) (high ++ low)
 #define DIRECT_PACKET_COUNTER direct_counter(CounterType.packets)
 #define COUNT_DIRECT(counter)
 #define PACKET_METER(index_t, size) meter<index_t>(size, MeterType.packets)
@@ -26,6 +30,7 @@ struct packet_t {
 
 struct meta_t {
     ingress_meta_t ingress;
+    egress_meta_t  egress;
     // As received: bmv2 alters packet_length whenever a header's validity changes.
     length_t       length;
 }
@@ -34,7 +39,7 @@ parser SwitchParser(packet_in pkt, out packet_t hdr, inout meta_t meta, inout st
     FrameParser() frame;
 
     state start {
-        frame.apply(pkt, hdr.frame, meta.ingress.flow, std.ingress_port);
+        frame.apply(pkt, hdr.frame, meta.ingress.parsed, std.ingress_port);
         transition accept;
     }
 }
@@ -42,7 +47,7 @@ parser SwitchParser(packet_in pkt, out packet_t hdr, inout meta_t meta, inout st
 control SwitchIngress(inout packet_t hdr, inout meta_t meta, inout standard_metadata_t std) {
     apply {
         meta.length = (length_t)std.packet_length;
-        VplsIngress.apply(hdr.frame, meta.ingress, std.ingress_port);
+        VplsIngress.apply(hdr.frame, meta.ingress, std.ingress_port, false);
 
         if (meta.ingress.learn == 1) {
             digest<learn_t>(1, meta.ingress.source);
@@ -58,11 +63,9 @@ control SwitchIngress(inout packet_t hdr, inout meta_t meta, inout standard_meta
 
 control SwitchEgress(inout packet_t hdr, inout meta_t meta, inout standard_metadata_t std) {
     apply {
-        if (hdr.frame.bridged.isValid()) {
-            drop_reason_t drop_reason;
-            VplsEgress.apply(hdr.frame, hdr.added, std.egress_port, std.egress_rid,
-                             meta.length, drop_reason);
-            if (drop_reason != drop_reason_t.NONE) {
+        if (!meta.ingress.punt) {
+            VplsEgress.apply(hdr.frame, hdr.added, meta.egress, std.egress_port, std.egress_rid, meta.length);
+            if (meta.egress.drop_reason != drop_reason_t.NONE) {
                 mark_to_drop(std);
             }
         }

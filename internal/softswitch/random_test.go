@@ -35,10 +35,18 @@ func (g *generator) value(name string, width int32) uint64 {
 	case name == "vsi":
 		return pick[uint64](g, 1, 1, 1, 1, 4094)
 	case name == "ether_type":
-		return pick[uint64](g, 0x0800, 0x0800, 0x86dd, 0x8847, 0x88b5)
+		return pick[uint64](g, 0x0800, 0x0800, 0x0800, 0x86dd, 0x8847, 0x88b5, 0x0806, 0x8808)
 	case strings.HasSuffix(name, "length"):
 		return pick[uint64](g, 1514, 1514, 1514, 60)
-	case strings.HasPrefix(name, "refuse"), name == "epoch", name == "vlan":
+	case name == "unknown_unicast":
+		return pick[uint64](g, 1, 1, 1, 1, 0)
+	case name == "circuit":
+		return 1 + g.Uint64N(4)
+	case name == "vlan_mask":
+		return pick[uint64](g, 0, 0xfff)
+	case name == "refuse_new":
+		return g.Uint64N(12) / 11
+	case name == "epoch", name == "vlan":
 		return pick[uint64](g, 0, 0, 0, 0, 1)
 	}
 	switch width {
@@ -52,7 +60,7 @@ func (g *generator) value(name string, width int32) uint64 {
 		return pick[uint64](g, 0, 16, 17, 0x40010, 0x80010, 0xc0010)
 	case 48:
 		if g.oneIn(8) {
-			return pick[uint64](g, 0, 0xffffffffffff, 0x01005e000001, 0x020000000000|g.Uint64N(1<<16))
+			return pick[uint64](g, 0, 0xffffffffffff, 0x01005e000001, 0x0180c2000000|g.Uint64N(3), 0x020000000000|g.Uint64N(1<<16))
 		}
 		return pick[uint64](g, 0x000000000001, 0x440000000002, 0x660000000003)
 	}
@@ -64,6 +72,9 @@ func (g *generator) action(t *configv1.Table) (name string, call *p4v1.TableActi
 		return r.GetScope() == configv1.ActionRef_DEFAULT_ONLY
 	})
 	id := pick(g, refs...).GetId()
+	if name := t.GetPreamble().GetName(); (name == "core_port" || name == "source_mac") && !g.oneIn(3) {
+		id = refs[0].GetId() // the other drops most frames
+	}
 	a := g.info.GetActions()[slices.IndexFunc(g.info.GetActions(), func(a *configv1.Action) bool { return a.GetPreamble().GetId() == id })]
 	out := &p4v1.Action{ActionId: id}
 	for _, p := range a.GetParams() {
@@ -73,21 +84,25 @@ func (g *generator) action(t *configv1.Table) (name string, call *p4v1.TableActi
 }
 
 // entry avoids what P4 leaves undefined: equal priorities, and reading a header
-// that is invalid. A key has_x is taken to guard the keys x_*, and has_outer the
-// actions that pop.
+// that is invalid. A key has_x is taken to guard the keys x_*, and the actions that
+// pop or swap that tag.
 func (g *generator) entry(t *configv1.Table) *p4v1.Entity {
 	action, call := g.action(t)
 	e := &p4v1.TableEntry{TableId: t.GetPreamble().GetId(), Action: call}
 	var absent []string
 	for _, f := range t.GetMatchFields() {
 		value, mask := g.value(f.GetName(), f.GetBitwidth()), uint64(1)<<f.GetBitwidth()-1
+		if t.GetPreamble().GetName() == "core_port" {
+			value = pick[uint64](g, 2, 2, 4) // so that about half of the frames are customers'
+		}
 		if f.GetMatchType() == configv1.MatchField_TERNARY {
 			g.priority++
 			e.Priority = 1 + g.priority*7919%1000003
 			mask &= pick(g, 0, 0, mask, mask, g.Uint64())
 		}
 		if header, guard := strings.CutPrefix(f.GetName(), "has_"); guard {
-			if header == "outer" && strings.Contains(action, "pop") {
+			if header == "outer" && (strings.Contains(action, "pop") || strings.HasSuffix(action, "swap")) ||
+				header == "inner" && strings.HasSuffix(action, "pop_two") {
 				value, mask = 1, 1
 			}
 			if value&mask == 0 {
@@ -128,10 +143,12 @@ func (g *generator) fill() (list []*p4v1.Update) {
 	for _, t := range g.info.GetTables() {
 		n := 6 * len(t.GetMatchFields()) * len(t.GetMatchFields())
 		switch t.GetPreamble().GetName() {
-		case "core_port", "source", "lsp":
+		case "core_port", "core_mtu", "source", "lsp":
 			n = 2 // a miss in these is as interesting as a hit
 		case "source_mac":
 			n = 6
+		case "router_mac":
+			n = 40
 		case "circuit", "egress_bridge_port", "pw":
 			n = 16
 		}

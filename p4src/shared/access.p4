@@ -4,39 +4,46 @@
 #define VPLS_ACCESS_P4
 
 #include "headers.p4"
-#include "length.p4"
 
 control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
+    @hidden action enter(circuit_t circuit, vlan_t vid) {
+        meta.has_circuit = true;
+        meta.circuit = circuit;
+        meta.vid = vid;
+    }
+
     @name(".ac_keep")
     action ac_keep(circuit_t circuit) {
-        meta.path = path_t.BRIDGE;
-        meta.circuit = circuit;
+        enter(circuit, meta.parsed.vid_0);
     }
 
     @name(".ac_pop")
     action ac_pop(circuit_t circuit) {
-        ac_keep(circuit);
+        enter(circuit, meta.parsed.vid_1);
         hdr.bridged.service_vid = hdr.tags[0].vid;
+        hdr.bridged.removed = TAG_LENGTH;
         hdr.tags.pop_front(1);
     }
 
     @name(".ac_pop_two")
     action ac_pop_two(circuit_t circuit) {
-        ac_keep(circuit);
+        enter(circuit, meta.parsed.vid_2);
         hdr.bridged.service_vid = hdr.tags[0].vid;
+        hdr.bridged.removed = 2 * TAG_LENGTH;
         hdr.tags.pop_front(2);
     }
 
     @name(".ac_swap")
     action ac_swap(circuit_t circuit, ether_type_t tpid, vlan_t vid) {
-        ac_keep(circuit);
+        enter(circuit, vid);
         hdr.tags[0].tpid = tpid;
         hdr.tags[0].vid = vid;
     }
 
     @name(".ac_push")
     action ac_push(circuit_t circuit, ether_type_t tpid, vlan_t vid) {
-        ac_keep(circuit);
+        enter(circuit, vid);
+        hdr.bridged.removed = -TAG_LENGTH;
         hdr.tags.push_front(1);
         hdr.tags[0].setValid();
         hdr.tags[0].tpid = tpid;
@@ -68,7 +75,6 @@ control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
             hdr.bridged.pcp = hdr.tags[0].pcp;
             hdr.bridged.dei = hdr.tags[0].dei;
         }
-        TagsLength.apply(hdr.tags[0].isValid(), hdr.tags[1].isValid(), hdr.tags[2].isValid(), meta.tags_length);
         switch (ac.apply().action_run) {
             ac_push: {
                 hdr.tags[0].pcp = hdr.bridged.pcp;

@@ -49,7 +49,7 @@ header control_word_h {
     bit<16> sequence;
 }
 
-// IP is parsed only to tell flows apart, and is never changed.
+// IP is parsed only to tell flows and punts apart, and is never changed.
 header ipv4_h {
     bit<4>  version;
     bit<4>  ihl;
@@ -76,14 +76,16 @@ header ipv6_h {
 }
 
 header l4_ports_h {
-    bit<32> ports;
+    bit<16> src;
+    bit<16> dst;
 }
 
-// What ingress tells egress about a customer frame. It never leaves the switch.
+// What ingress tells egress about a frame. It never leaves the switch.
 header bridged_h {
-    bridge_port_t   ingress_bridge_port;
+    bridge_port_t   ingress_bridge_port; // 0 unless it is a customer's
     bridge_port_t   egress_bridge_port;  // unless the frame is a replica
-    length_t        max_length;
+    length_t        removed;             // bytes that ingress took off; a push makes it negative
+    length_t        max_length;          // for the service, of what is left
     bit<16>         flow_hash;
     bit<4>          vid_pad;
     vlan_t          service_vid;  // of the service tag that was popped, or 0
@@ -91,6 +93,8 @@ header bridged_h {
     bit<1>          dei;
     bit<4>          priority_pad;
     split_horizon_t split_horizon;
+    bit<6>          cast_pad;
+    cast_t          cast;
 }
 
 // The tunnel that egress puts before a customer frame.
@@ -133,7 +137,8 @@ struct added_t {
 struct flow_t {
     bit<32> src;
     bit<32> dst;
-    bit<32> ports;
+    bit<16> src_port;
+    bit<16> dst_port;
 }
 
 // The digest for a new or moved MAC.
@@ -145,29 +150,97 @@ struct learn_t {
     epoch_t       epoch;
 }
 
-enum bit<2> path_t {
-    NONE    = 0,
-    BRIDGE  = 1,
-    TRANSIT = 2,
-    PUNT    = 3
+// What the parser finds for the tables. An absent header leaves zeros.
+struct parsed_t {
+    flow_t flow;
+    vlan_t vid_0;
+    vlan_t vid_1;
+    vlan_t vid_2;
+    vlan_t inner_vid_0;
+    vlan_t inner_vid_1;
 }
 
+// What a circuit's entry says to do with its frames.
+struct policy_t {
+    flood_group_t flood_group;
+    bit<1>        report_new;
+    bit<1>        report_moves;
+    bit<1>        refuse_new;
+    bit<1>        unknown_unicast;
+    bit<1>        storm_control;
+    bit<1>        drop_link_local;
+}
+
+// A field for each meter, since two in one stage of Tofino cannot write the same.
+struct colors_t {
+    bit<8> broadcast;
+    bit<8> multicast;
+    bit<8> unknown_unicast;
+    bit<8> punt;
+}
+
+// Metadata starts as zero. Whatever needs that is here and not in a local variable,
+// whose first value would cost Tofino a stage.
 struct ingress_meta_t {
-    flow_t        flow;
-    path_t        path;
+    parsed_t      parsed;
+
+    // From a core port.
+    bool          no_mpls;
+    bool          ttl_expired;
+    bool          lsp_ends;
+    bool          transit;
+    bool          pop_label;
+    bool          tagged_mode;
+    bool          tag_kept;
+    bool          decapsulated;
+
+    // From an AC or PW.
+    bool          has_circuit;
     circuit_t     circuit;
-    length_t      encap_length;  // bytes before the customer frame
-    length_t      tags_length;
+    vlan_t        vid;  // of the outer tag, once the circuit's tag operation is done
+    policy_t      policy;
+    reserved_t    reserved;
+    bool          bad_source;
+    learn_t       source;
+    source_t      source_state;
+    // Zero when the source is where the table says.
+    bridge_port_t port_change;
+    epoch_t       epoch_change;
+    epoch_t       destination_epoch;
+
     bool          via_next_hop;
     next_hop_t    next_hop;
-    learn_t       source;
+    bool          no_next_hop;
+    colors_t      colors;
+    cast_t        arrived_as;
 
     // The verdict, which the shell carries out. A drop overrides the rest,
-    // and a flood group overrides the port.
+    // and a flood group overrides the port. A punt skips egress.
+    bool          punt;
     bit<1>        learn;
     drop_reason_t drop_reason;
     flood_group_t flood_group;
     port_t        egress_port;
+}
+
+struct egress_meta_t {
+    length_t        length;  // of the frame as it stands
+    circuit_t       circuit;
+    // Zero when the frame would leave in the split-horizon group that it came from.
+    split_horizon_t group_change;
+    bool            pop_outer;
+    bool            pop_inner;
+    next_hop_t      next_hop;
+    port_t          tunnel_port;
+    bit<1>          control_word;
+    bit<1>          flow_label;
+    bool            tagged_mode;
+    bool            tag_kept;
+    vlan_t          requested_vid;
+    // Bytes beyond what the service allows.
+    length_t        excess;
+
+    drop_reason_t   drop_reason;
 }
 
 #endif

@@ -1,49 +1,64 @@
-// How much of a frame is not the payload that the service's MTU bounds.
+// The lengths of headers, in tables, as a sum would take a stage for each term.
 
 #ifndef VPLS_LENGTH_P4
 #define VPLS_LENGTH_P4
 
 #include "headers.p4"
 
-control TagsLength(in bool one, in bool two, in bool three, inout length_t length) {
-    apply {
-        if (three) {
-            length = 12;
-        } else if (two) {
-            length = 8;
-        } else if (one) {
-            length = 4;
+control AddTagsLength(in headers_t hdr, inout length_t length) {
+    @hidden action add(length_t value) {
+        length = length + value;
+    }
+
+    @hidden table tags_length {
+        key = {
+            hdr.tags[0].isValid() : exact;
+            hdr.tags[1].isValid() : exact;
+            hdr.tags[2].isValid() : exact;
+            hdr.tags[3].isValid() : exact;
         }
+        actions = { add; }
+        const entries = {
+            (false, false, false, false) : add(0);
+            (true,  false, false, false) : add(4);
+            (true,  true,  false, false) : add(8);
+            (true,  true,  true,  false) : add(12);
+        }
+        const default_action = add(16);
+    }
+
+    apply {
+        tags_length.apply();
     }
 }
 
-// A table, as a sum would take a stage for each term.
-control EncapLength(in headers_t hdr, inout length_t length) {
-    @hidden action set_length(length_t value) {
-        length = value;
+// An Ethernet header and one label, and whichever of the rest is there.
+control AddTunnelLength(in bool second_label, in bool flow_label, in bool control_word, inout length_t length) {
+    @hidden action add(length_t value) {
+        length = length + value;
     }
 
-    @hidden table encap_length {
+    @hidden table tunnel_length {
         key = {
-            hdr.second_label.isValid() : exact;
-            hdr.flow_label.isValid()   : exact;
-            hdr.control_word.isValid() : exact;
+            second_label : exact;
+            flow_label   : exact;
+            control_word : exact;
         }
-        actions = { set_length; }
+        actions = { add; }
         const entries = {
-            (true,  false, false) : set_length(22);
-            (false, true,  false) : set_length(22);
-            (false, false, true)  : set_length(22);
-            (true,  true,  false) : set_length(26);
-            (true,  false, true)  : set_length(26);
-            (false, true,  true)  : set_length(26);
-            (true,  true,  true)  : set_length(30);
+            (false, false, true)  : add(22);
+            (true,  false, true)  : add(26);
+            (false, false, false) : add(18);
+            (true,  false, false) : add(22);
+            (false, true,  false) : add(22);
+            (true,  true,  false) : add(26);
+            (false, true,  true)  : add(26);
         }
-        const default_action = set_length(18);
+        const default_action = add(30);
     }
 
     apply {
-        encap_length.apply();
+        tunnel_length.apply();
     }
 }
 

@@ -6,28 +6,31 @@
 #include "headers.p4"
 #include "length.p4"
 
-control TerminatePW(inout headers_t hdr, inout ingress_meta_t meta, in label_t pw_label) {
-    bool tagged_mode = false;
-    bool tag_kept = false;
+control TerminatePW(inout headers_t hdr, inout ingress_meta_t meta, in label_t pw_label, in vlan_t kept_vid) {
+    @hidden action enter(circuit_t circuit, vlan_t vid) {
+        meta.has_circuit = true;
+        meta.circuit = circuit;
+        meta.vid = vid;
+    }
 
     @name(".pw_raw")
     action pw_raw(circuit_t circuit) {
-        meta.path = path_t.BRIDGE;
-        meta.circuit = circuit;
+        enter(circuit, meta.parsed.inner_vid_0);
     }
 
     // Tagged mode (RFC 4762, 8.1), where the VSI's frames have no service tag.
     @name(".pw_tagged")
     action pw_tagged(circuit_t circuit) {
-        pw_raw(circuit);
-        tagged_mode = true;
+        enter(circuit, meta.parsed.inner_vid_1);
+        meta.tagged_mode = true;
     }
 
     // Tagged mode, where the tag belongs to the customer's frame.
     @name(".pw_tag_kept")
     action pw_tag_kept(circuit_t circuit) {
-        pw_tagged(circuit);
-        tag_kept = true;
+        enter(circuit, kept_vid);
+        meta.tagged_mode = true;
+        meta.tag_kept = true;
     }
 
     @name(".no_pw")
@@ -45,6 +48,7 @@ control TerminatePW(inout headers_t hdr, inout ingress_meta_t meta, in label_t p
 
     // Leaves the customer's frame where a frame from an AC would be.
     @hidden action decapsulate() {
+        meta.decapsulated = true;
         hdr.ethernet.dst = hdr.inner_ethernet.dst;
         hdr.ethernet.src = hdr.inner_ethernet.src;
         hdr.tags[0] = hdr.inner_tags[0];
@@ -67,41 +71,41 @@ control TerminatePW(inout headers_t hdr, inout ingress_meta_t meta, in label_t p
             if (!hdr.inner_ethernet.isValid()) {
                 meta.drop_reason = drop_reason_t.MALFORMED;
             } else {
+                AddTunnelLength.apply(hdr.second_label.isValid(), hdr.flow_label.isValid(),
+                                      hdr.control_word.isValid(), hdr.bridged.removed);
                 decapsulate();
-                if (tagged_mode && hdr.tags[0].isValid()) {
-                    hdr.bridged.pcp = hdr.tags[0].pcp;
-                    hdr.bridged.dei = hdr.tags[0].dei;
-                    if (!tag_kept || hdr.tags[0].vid == 0) {
-                        hdr.bridged.service_vid = hdr.tags[0].vid;
-                        hdr.tags.pop_front(1);
-                    }
-                }
             }
         }
     }
 }
 
-control Core(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
-    @name(".router_mac")
-    table router_mac {
-        key = {
-            ingress_port     : exact @name("port");
-            hdr.ethernet.dst : exact @name("mac");
+// The tag of a PW in tagged mode, once the tunnel is off.
+control TakePWTag(inout headers_t hdr, in ingress_meta_t meta) {
+    apply {
+        if (meta.tagged_mode && hdr.tags[0].isValid()) {
+            hdr.bridged.pcp = hdr.tags[0].pcp;
+            hdr.bridged.dei = hdr.tags[0].dei;
+            if (!meta.tag_kept || hdr.tags[0].vid == 0) {
+                hdr.bridged.service_vid = hdr.tags[0].vid;
+                hdr.bridged.removed = hdr.bridged.removed + TAG_LENGTH;
+                hdr.tags.pop_front(1);
+            }
         }
-        actions = { NoAction; }
-        const default_action = NoAction;
-        size = MAX_PORTS;
     }
+}
 
+control SwitchLabel(inout headers_t hdr, inout ingress_meta_t meta) {
     @hidden action transit(next_hop_t next_hop) {
-        meta.path = path_t.TRANSIT;
+        meta.transit = true;
         meta.via_next_hop = true;
         meta.next_hop = next_hop;
     }
 
     // The LSP ends here: our own label, or explicit null.
     @name(".lsp_terminate")
-    action lsp_terminate() {}
+    action lsp_terminate() {
+        meta.lsp_ends = true;
+    }
 
     @name(".lsp_swap")
     action lsp_swap(next_hop_t next_hop, label_t label) {
@@ -114,6 +118,8 @@ control Core(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_p
     @name(".lsp_pop")
     action lsp_pop(next_hop_t next_hop) {
         transit(next_hop);
+        meta.pop_label = true;
+        hdr.bridged.removed = LABEL_LENGTH;
     }
 
     @name(".lsp")
@@ -139,61 +145,65 @@ control Core(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_p
             pw_label = hdr.top_label.label;
             hdr.bridged.pcp = hdr.top_label.tc;
         }
-        bool expired = false;
-        if (hdr.top_label.ttl[7:1] == 0) {
-            expired = true;
+        vlan_t kept_vid;
+        if (meta.parsed.inner_vid_0 == 0) {
+            kept_vid = meta.parsed.inner_vid_1;
+        } else {
+            kept_vid = meta.parsed.inner_vid_0;
         }
-        EncapLength.apply(hdr, meta.encap_length);
-        TagsLength.apply(hdr.inner_tags[0].isValid(), hdr.inner_tags[1].isValid(), hdr.inner_tags[2].isValid(),
-                         meta.tags_length);
+        if (hdr.top_label.ttl[7:1] == 0) {
+            meta.ttl_expired = true;
+        }
 
-        bool maybe_pw = false;
+        lsp.apply();
+
+        if (meta.no_mpls) {
+            meta.drop_reason = drop_reason_t.MPLS_DISABLED;
+        } else if (meta.transit) {
+            if (meta.ttl_expired) {
+                meta.drop_reason = drop_reason_t.TTL_EXPIRED;
+            } else if (meta.pop_label && hdr.top_label.bos == 1) {
+                pop_last_label();
+            } else if (meta.pop_label) {
+                hdr.top_label.setInvalid();
+            }
+        } else if (meta.lsp_ends && hdr.top_label.bos == 1) {
+            pop_last_label();
+            meta.punt = true;
+        } else if (!meta.lsp_ends && hdr.second_label.isValid()) {
+            // A PW label is on top only after penultimate hop popping.
+            meta.drop_reason = drop_reason_t.UNKNOWN_LABEL;
+        } else {
+            TerminatePW.apply(hdr, meta, pw_label, kept_vid);
+        }
+    }
+}
+
+control Core(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
+    @name(".router_mac")
+    table router_mac {
+        key = {
+            ingress_port     : exact @name("port");
+            hdr.ethernet.dst : exact @name("mac");
+        }
+        actions = { NoAction; }
+        const default_action = NoAction;
+        size = MAX_PORTS;
+    }
+
+    apply {
         if (router_mac.apply().miss) {
             if (!hdr.mpls_type.isValid() && hdr.ethernet.dst[40:40] == 1) {
-                meta.path = path_t.PUNT;
+                meta.punt = true;
             } else {
                 meta.drop_reason = drop_reason_t.NOT_OUR_MAC;
             }
-        } else if (!hdr.mpls_type.isValid()) {
-            meta.path = path_t.PUNT;
-        } else if (!hdr.top_label.isValid()) {
+        } else if (hdr.top_label.isValid()) {
+            SwitchLabel.apply(hdr, meta);
+        } else if (hdr.mpls_type.isValid()) {
             meta.drop_reason = drop_reason_t.MALFORMED;
         } else {
-            switch (lsp.apply().action_run) {
-                lsp_terminate: {
-                    if (hdr.top_label.bos == 1) {
-                        pop_last_label();
-                        meta.path = path_t.PUNT;
-                    } else {
-                        maybe_pw = true;
-                    }
-                }
-                lsp_swap: {
-                    if (expired) {
-                        meta.drop_reason = drop_reason_t.TTL_EXPIRED;
-                    }
-                }
-                lsp_pop: {
-                    if (expired) {
-                        meta.drop_reason = drop_reason_t.TTL_EXPIRED;
-                    } else if (hdr.top_label.bos == 1) {
-                        pop_last_label();
-                    } else {
-                        hdr.top_label.setInvalid();
-                    }
-                }
-                NoAction: {
-                    // A PW label is on top only after penultimate hop popping.
-                    if (hdr.second_label.isValid()) {
-                        meta.drop_reason = drop_reason_t.UNKNOWN_LABEL;
-                    } else {
-                        maybe_pw = true;
-                    }
-                }
-            }
-        }
-        if (maybe_pw) {
-            TerminatePW.apply(hdr, meta, pw_label);
+            meta.punt = true;
         }
     }
 }

@@ -8,10 +8,12 @@
 #include "headers.p4"
 
 #define ON_TAG(next) TPID_8100: next; TPID_88A8: next; TPID_9100: next
+// Ports count only where every packet of the flow has them in the same place.
+#define ON_PORTS(next) (5, 0, IP_PROTOCOL_TCP): next; (5, 0, IP_PROTOCOL_UDP): next
 
-parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_t ingress_port) {
+parser FrameParser(packet_in pkt, out headers_t hdr, inout parsed_t parsed, in port_t ingress_port) {
     state start {
-        hdr.bridged = { 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 };
+        hdr.bridged = { 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, cast_t.UNICAST };
         transition select(ingress_port) { CPU_PORT: packet_out_header; default: ethernet; }
     }
 
@@ -31,16 +33,19 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
 
     state tag_0 {
         pkt.extract(hdr.tags[0]);
+        parsed.vid_0 = hdr.tags[0].vid;
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(tag_1); default: payload; }
     }
 
     state tag_1 {
         pkt.extract(hdr.tags[1]);
+        parsed.vid_1 = hdr.tags[1].vid;
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(tag_2); default: payload; }
     }
 
     state tag_2 {
         pkt.extract(hdr.tags[2]);
+        parsed.vid_2 = hdr.tags[2].vid;
         transition payload;
     }
 
@@ -49,7 +54,7 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
         pkt.extract(hdr.mpls_type);
         pkt.extract(hdr.top_label);
         transition select(hdr.top_label.bos, hdr.top_label.label) {
-            (1, 0 &&& LABEL_NO_CONTROL_WORD): control_word;
+            (1, 0 &&& LABEL_NO_CONTROL_WORD): control_word_or_ip;
             (1, _): inner_ethernet;
             (0, 0 &&& LABEL_FLOW): second_label;
             (0, 0 &&& LABEL_NO_CONTROL_WORD): flow_label_and_control_word;
@@ -78,6 +83,25 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
         transition select(hdr.flow_label.bos) { 1: control_word; default: accept; }
     }
 
+    // The labels of LSPs that end here are in the range that has a control word.
+    state control_word_or_ip {
+        transition select(pkt.lookahead<bit<4>>()) { 4: labelled_ipv4; default: control_word; }
+    }
+
+    // Only to class a punt. In a customer's frame this may not be IP, so it is no flow.
+    state labelled_ipv4 {
+        pkt.extract(hdr.ipv4);
+        transition select(hdr.ipv4.ihl, hdr.ipv4.mf_offset, hdr.ipv4.protocol) {
+            ON_PORTS(labelled_l4);
+            default: accept;
+        }
+    }
+
+    state labelled_l4 {
+        pkt.extract(hdr.l4);
+        transition accept;
+    }
+
     // Anything but 0 is the associated channel (RFC 4385, 5), not a customer's frame.
     state control_word {
         pkt.extract(hdr.control_word);
@@ -91,11 +115,13 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
 
     state inner_tag_0 {
         pkt.extract(hdr.inner_tags[0]);
+        parsed.inner_vid_0 = hdr.inner_tags[0].vid;
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(inner_tag_1); default: payload; }
     }
 
     state inner_tag_1 {
         pkt.extract(hdr.inner_tags[1]);
+        parsed.inner_vid_1 = hdr.inner_tags[1].vid;
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(inner_tag_2); default: payload; }
     }
 
@@ -113,22 +139,20 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
         }
     }
 
-    // Ports count only where every packet of the flow has them in the same place.
     state ipv4 {
         pkt.extract(hdr.ipv4);
-        flow.src = hdr.ipv4.src;
-        flow.dst = hdr.ipv4.dst;
+        parsed.flow.src = hdr.ipv4.src;
+        parsed.flow.dst = hdr.ipv4.dst;
         transition select(hdr.ipv4.ihl, hdr.ipv4.mf_offset, hdr.ipv4.protocol) {
-            (5, 0, IP_PROTOCOL_TCP): l4;
-            (5, 0, IP_PROTOCOL_UDP): l4;
+            ON_PORTS(l4);
             default: accept;
         }
     }
 
     state ipv6 {
         pkt.extract(hdr.ipv6);
-        flow.src = hdr.ipv6.src_low;
-        flow.dst = hdr.ipv6.dst_low;
+        parsed.flow.src = hdr.ipv6.src_low;
+        parsed.flow.dst = hdr.ipv6.dst_low;
         transition select(hdr.ipv6.next_header) {
             IP_PROTOCOL_TCP: l4;
             IP_PROTOCOL_UDP: l4;
@@ -138,7 +162,8 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout flow_t flow, in port_
 
     state l4 {
         pkt.extract(hdr.l4);
-        flow.ports = hdr.l4.ports;
+        parsed.flow.src_port = hdr.l4.src;
+        parsed.flow.dst_port = hdr.l4.dst;
         transition accept;
     }
 }

@@ -115,7 +115,7 @@ func (e *Engine) bridgePort(p *point, tagged fib.Tagging) fib.BridgePort {
 	}
 	switch a, w := p.active.ac, p.active.pw; {
 	case a != nil:
-		port.AC = &fib.ACEgress{Port: a.config.Port, Egress: a.config.Egress}
+		port.AC, port.LinkLocal = &fib.ACEgress{Port: a.config.Port, Egress: a.config.Egress}, a.config.LinkLocal
 	case w.restored != nil:
 		port.PW = w.restored.egress
 	default:

@@ -67,11 +67,14 @@ func (d *Driver) Stats() Stats {
 // of every circuit that has had any.
 func (d *Driver) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[fib.CircuitID]fib.CircuitCounters, error) {
 	all := make(map[fib.CircuitID]fib.CircuitCounters, len(ids))
+	for _, id := range ids {
+		all[id] = fib.CircuitCounters{}
+	}
 	visit := func(counter entry.Counter, cell int, count fib.Count) {
-		if ids == nil && count == (fib.Count{}) {
+		c, wanted := all[fib.CircuitID(cell)]
+		if !wanted && (ids != nil || count == fib.Count{}) {
 			return
 		}
-		c := all[fib.CircuitID(cell)]
 		if counter == entry.CircuitIn {
 			c.In = count
 		} else {
@@ -79,7 +82,7 @@ func (d *Driver) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[
 		}
 		all[fib.CircuitID(cell)] = c
 	}
-	if ids == nil {
+	if ids == nil || d.profile.wildcardCounters && len(ids) > 1 {
 		return all, d.readCounters(ctx, visit, d.schema.CounterQuery(entry.CircuitIn), d.schema.CounterQuery(entry.CircuitOut))
 	}
 	// bmv2 holds writes back during a read, so each is kept short.

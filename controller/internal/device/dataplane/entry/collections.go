@@ -54,16 +54,37 @@ func (v Value) Replicas() []Replica {
 	return replicas
 }
 
+// PuntClass is a kind of frame for the host.
+type PuntClass uint8
+
+// The classes.
+const (
+	PuntOther PuntClass = iota
+	PuntARPBroadcast
+	PuntARPUnicast
+	PuntIGP
+	PuntLDP
+	PuntBGP
+	PuntBFD
+	NumPuntClasses
+)
+
+// puntCells is how many cells each port has in the program's one array.
+const puntCells = 8
+
 // PuntMeterKey is a cell of the meter on what a core port sends to the host.
 type PuntMeterKey struct {
-	Port uint32
+	Port  uint32
+	Class PuntClass
 }
 
 // Key packs k.
-func (k PuntMeterKey) Key() Key { return PuntMeter.key(0, uint64(k.Port)) }
+func (k PuntMeterKey) Key() Key { return PuntMeter.key(0, uint64(k.Port), uint64(k.Class)) }
 
 // PuntMeterKey unpacks a key of PuntMeter.
-func (k Key) PuntMeterKey() PuntMeterKey { return PuntMeterKey{uint32(k.field(0))} }
+func (k Key) PuntMeterKey() PuntMeterKey {
+	return PuntMeterKey{uint32(k.field(0)), PuntClass(k.field(1))}
+}
 
 // StormClass is a kind of flooded frame. The program has an array of meters for each.
 type StormClass uint8
@@ -102,16 +123,6 @@ func Meter(rate, burst uint64) Value {
 		return Absent
 	}
 	return rateLimit.with(rate, min(burst, unlimited))
-}
-
-// Near reports whether two values are equal, or are meters that differ by no more
-// than a switch's rounding, which is given as a fraction.
-func (v Value) Near(w Value, rounding float64) bool {
-	if v.Action() != rateLimit || w.Action() != rateLimit {
-		return v == w
-	}
-	near := func(a, b uint64) bool { return float64(max(a, b)-min(a, b)) <= 1+rounding*float64(max(a, b)) }
-	return near(v.arg("rate"), w.arg("rate")) && near(v.arg("burst"), w.arg("burst"))
 }
 
 // SendDigests is the one entry of LearnDigest.

@@ -38,6 +38,11 @@ const (
 	CircuitOut
 	IngressDrops
 	EgressDrops
+	PortIn
+	PortOut
+	PortGrowth
+	PortInDiscards
+	PortOutDiscards
 	numCounters
 )
 
@@ -45,7 +50,7 @@ const (
 var DropReasons = [...]string{
 	"", "malformed", "no-ac", "not-our-mac", "unknown-label", "ttl-expired", "no-next-hop", "punt-rate",
 	"inactive-circuit", "bad-source", "mac-limit", "unknown-unicast", "storm", "split-horizon",
-	"spare-replica", "mtu-exceeded",
+	"spare-replica", "mtu-exceeded", "core-mtu-exceeded", "pause", "link-local", "mpls-disabled", "bad-fcs",
 }
 
 // A field is a match field, an action parameter or a member of a message.
@@ -77,7 +82,7 @@ type tableSpec struct {
 
 var tableSpecs = append(matchTableSpecs[:],
 	tableSpec{name: "flood group", key: []field{bits("group", 32)}},
-	tableSpec{name: "punt", key: []field{bits("index", 32)}},
+	tableSpec{name: "punt", key: []field{portField("port"), bits("class", 8)}},
 	tableSpec{name: "storm", key: []field{bits("ac", 32), bits("class", 8)}},
 	tableSpec{name: "learn_t"},
 )
@@ -95,6 +100,8 @@ var actionSpecs = append(programActionSpecs[:],
 
 var counterNames = [numCounters]string{
 	CircuitIn: "circuit_in", CircuitOut: "circuit_out", IngressDrops: "ingress_drops", EgressDrops: "egress_drops",
+	PortIn: "port_in", PortOut: "port_out", PortGrowth: "port_growth",
+	PortInDiscards: "port_in_discards", PortOutDiscards: "port_out_discards",
 }
 
 // sourceHits is the direct counter of SourceMAC.

@@ -23,7 +23,8 @@ func (s *Schema) Decode(t Table, e *p4v1.Entity) (Entry, bool) {
 		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex()), uint64(class)), decodeMeter(meter.GetConfig())}, class >= 0
 	case PuntMeter:
 		meter := e.GetMeterEntry()
-		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex())), decodeMeter(meter.GetConfig())}, meter != nil
+		cell := meter.GetIndex().GetIndex()
+		return Entry{PuntMeterKey{uint32(cell / puntCells), PuntClass(cell % puntCells)}.Key(), decodeMeter(meter.GetConfig())}, meter != nil
 	case LearnDigest:
 		if e.GetDigestEntry().GetConfig() == nil {
 			return Entry{Key: Key{Table: t}}, true

@@ -72,9 +72,13 @@ func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 		}
 		return groupEntity(group)
 	case PuntMeter, StormMeter:
-		cell := int64(k.field(0))
+		var cell int64
 		if k.Table == StormMeter {
-			id = s.stormMeters[k.StormMeterKey().Class]
+			storm := k.StormMeterKey()
+			id, cell = s.stormMeters[storm.Class], int64(storm.AC)
+		} else {
+			punt := k.PuntMeterKey()
+			cell = int64(punt.Port)*puntCells + int64(punt.Class)
 		}
 		meter := &p4v1.MeterEntry{MeterId: id, Index: &p4v1.Index{Index: cell}}
 		if v != Absent {

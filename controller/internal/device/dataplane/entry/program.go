@@ -16,12 +16,13 @@ const (
 	PW
 	AC
 	Circuit
-	SourceMAC
 	DestinationMAC
 	Unicast
+	SourceMAC
 	NextHop
 	Egress
 	Tunnel
+	CoreMTU
 	numMatchTables
 )
 
@@ -29,6 +30,7 @@ const (
 const (
 	unknownAction Action = iota
 	NoAction
+	WithoutMPLS
 	LSPTerminate
 	LSPSwap
 	LSPPop
@@ -41,11 +43,11 @@ const (
 	ACSwap
 	ACPush
 	JoinVSI
-	SourceLearned
-	SourceStatic
 	DestinationKnown
 	ToPort
 	ToNextHop
+	SourceLearned
+	SourceStatic
 	SetNextHop
 	OutACKeep
 	OutACPop
@@ -58,6 +60,7 @@ const (
 	OutPWTagKept
 	TunnelUnlabelled
 	TunnelLabelled
+	LimitLength
 	numProgramActions
 )
 
@@ -65,7 +68,7 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 	CorePort: {
 		name:    "core_port",
 		key:     []field{portField("port")},
-		actions: []Action{NoAction},
+		actions: []Action{NoAction, WithoutMPLS},
 	},
 	RouterMAC: {
 		name:    "router_mac",
@@ -92,11 +95,6 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 		key:     []field{bits("circuit", 16)},
 		actions: []Action{JoinVSI},
 	},
-	SourceMAC: {
-		name:    "source_mac",
-		key:     []field{bits("vsi", 12), bits("vlan", 12), bits("mac", 48)},
-		actions: []Action{SourceLearned, SourceStatic},
-	},
 	DestinationMAC: {
 		name:    "destination_mac",
 		key:     []field{bits("vsi", 12), bits("vlan", 12), bits("mac", 48)},
@@ -106,6 +104,11 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 		name:    "bridge_port",
 		key:     []field{bits("vsi", 12), bits("bridge_port", 16), bits("epoch", 8)},
 		actions: []Action{ToPort, ToNextHop},
+	},
+	SourceMAC: {
+		name:    "source_mac",
+		key:     []field{bits("vsi", 12), bits("vlan", 12), bits("mac", 48)},
+		actions: []Action{SourceLearned, SourceStatic},
 	},
 	NextHop: {
 		name:    "next_hop",
@@ -122,11 +125,17 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 		key:     []field{bits("next_hop", 12)},
 		actions: []Action{TunnelUnlabelled, TunnelLabelled},
 	},
+	CoreMTU: {
+		name:    "core_mtu",
+		key:     []field{portField("port")},
+		actions: []Action{LimitLength},
+	},
 }
 
 var programActionSpecs = [numProgramActions]actionSpec{
 	unknownAction:    {name: "unknown"},
 	NoAction:         {name: "NoAction"},
+	WithoutMPLS:      {name: "without_mpls"},
 	LSPTerminate:     {name: "lsp_terminate"},
 	LSPSwap:          {name: "lsp_swap", params: []field{bits("next_hop", 12), bits("label", 20)}},
 	LSPPop:           {name: "lsp_pop", params: []field{bits("next_hop", 12)}},
@@ -138,12 +147,12 @@ var programActionSpecs = [numProgramActions]actionSpec{
 	ACPopTwo:         {name: "ac_pop_two", params: []field{bits("circuit", 16)}},
 	ACSwap:           {name: "ac_swap", params: []field{bits("circuit", 16), bits("tpid", 16), bits("vid", 12)}},
 	ACPush:           {name: "ac_push", params: []field{bits("circuit", 16), bits("tpid", 16), bits("vid", 12)}},
-	JoinVSI:          {name: "join_vsi", params: []field{bits("vsi", 12), bits("bridge_port", 16), bits("epoch", 8), bits("split_horizon", 8), bits("group", 16), bits("max_length", 16), bits("learn_by_vlan", 1), bits("report_new", 1), bits("report_moves", 1), bits("refuse_new", 1), bits("unknown_unicast", 1), bits("storm_control", 1)}},
-	SourceLearned:    {name: "source_learned", params: []field{bits("bridge_port", 16), bits("epoch", 8)}},
-	SourceStatic:     {name: "source_static", params: []field{bits("bridge_port", 16)}},
+	JoinVSI:          {name: "join_vsi", params: []field{bits("vsi", 12), bits("bridge_port", 16), bits("epoch", 8), bits("split_horizon", 8), bits("group", 16), bits("max_length", 16), bits("vlan_mask", 12), bits("report_new", 1), bits("report_moves", 1), bits("refuse_new", 1), bits("unknown_unicast", 1), bits("storm_control", 1), bits("drop_link_local", 1)}},
 	DestinationKnown: {name: "destination_known", params: []field{bits("bridge_port", 16), bits("epoch", 8)}},
 	ToPort:           {name: "to_port", params: []field{portField("port")}},
 	ToNextHop:        {name: "to_next_hop", params: []field{bits("next_hop", 12)}},
+	SourceLearned:    {name: "source_learned", params: []field{bits("bridge_port", 16), bits("epoch", 8)}},
+	SourceStatic:     {name: "source_static", params: []field{bits("bridge_port", 16)}},
 	SetNextHop:       {name: "set_next_hop", params: []field{portField("port"), bits("src", 48), bits("dst", 48)}},
 	OutACKeep:        {name: "out_ac_keep", params: []field{bits("circuit", 16), bits("split_horizon", 8)}},
 	OutACPop:         {name: "out_ac_pop", params: []field{bits("circuit", 16), bits("split_horizon", 8)}},
@@ -156,6 +165,7 @@ var programActionSpecs = [numProgramActions]actionSpec{
 	OutPWTagKept:     {name: "out_pw_tag_kept", params: []field{bits("circuit", 16), bits("split_horizon", 8), bits("next_hop", 12), bits("label", 20), bits("control_word", 1), bits("flow_label", 1), bits("vid", 12)}},
 	TunnelUnlabelled: {name: "tunnel_unlabelled", params: []field{portField("port"), bits("src", 48), bits("dst", 48)}},
 	TunnelLabelled:   {name: "tunnel_labelled", params: []field{portField("port"), bits("src", 48), bits("dst", 48), bits("label", 20)}},
+	LimitLength:      {name: "limit_length", params: []field{bits("max_length", 16)}},
 }
 
 // CorePortKey is a key of the table core_port.
@@ -255,23 +265,6 @@ func (k Key) CircuitKey() CircuitKey {
 	return CircuitKey{fib.CircuitID(k.field(0))}
 }
 
-// SourceMACKey is a key of the table source_mac.
-type SourceMACKey struct {
-	VSI  fib.VSIID
-	VLAN ether.VLANID
-	MAC  ether.MAC
-}
-
-// Key packs k.
-func (k SourceMACKey) Key() Key {
-	return SourceMAC.key(0, uint64(k.VSI), uint64(k.VLAN), fromMAC(k.MAC))
-}
-
-// SourceMACKey unpacks a key of the table source_mac.
-func (k Key) SourceMACKey() SourceMACKey {
-	return SourceMACKey{fib.VSIID(k.field(0)), ether.VLANID(k.field(1)), toMAC(k.field(2))}
-}
-
 // DestinationMACKey is a key of the table destination_mac.
 type DestinationMACKey struct {
 	VSI  fib.VSIID
@@ -304,6 +297,23 @@ func (k UnicastKey) Key() Key {
 // UnicastKey unpacks a key of the table bridge_port.
 func (k Key) UnicastKey() UnicastKey {
 	return UnicastKey{fib.VSIID(k.field(0)), fib.BridgePortID(k.field(1)), fib.Epoch(k.field(2))}
+}
+
+// SourceMACKey is a key of the table source_mac.
+type SourceMACKey struct {
+	VSI  fib.VSIID
+	VLAN ether.VLANID
+	MAC  ether.MAC
+}
+
+// Key packs k.
+func (k SourceMACKey) Key() Key {
+	return SourceMAC.key(0, uint64(k.VSI), uint64(k.VLAN), fromMAC(k.MAC))
+}
+
+// SourceMACKey unpacks a key of the table source_mac.
+func (k Key) SourceMACKey() SourceMACKey {
+	return SourceMACKey{fib.VSIID(k.field(0)), ether.VLANID(k.field(1)), toMAC(k.field(2))}
 }
 
 // NextHopKey is a key of the table next_hop.
@@ -351,12 +361,35 @@ func (k Key) TunnelKey() TunnelKey {
 	return TunnelKey{fib.NextHopID(k.field(0))}
 }
 
+// CoreMTUKey is a key of the table core_mtu.
+type CoreMTUKey struct {
+	Port uint32
+}
+
+// Key packs k.
+func (k CoreMTUKey) Key() Key {
+	return CoreMTU.key(0, uint64(k.Port))
+}
+
+// CoreMTUKey unpacks a key of the table core_mtu.
+func (k Key) CoreMTUKey() CoreMTUKey {
+	return CoreMTUKey{uint32(k.field(0))}
+}
+
 // NoActionArgs is a call of the action NoAction.
 type NoActionArgs struct{}
 
 // Value packs the call.
 func (NoActionArgs) Value() Value {
 	return NoAction.with()
+}
+
+// WithoutMPLSArgs is a call of the action without_mpls.
+type WithoutMPLSArgs struct{}
+
+// Value packs the call.
+func (WithoutMPLSArgs) Value() Value {
+	return WithoutMPLS.with()
 }
 
 // LSPTerminateArgs is a call of the action lsp_terminate.
@@ -480,38 +513,18 @@ type JoinVSIArgs struct {
 	SplitHorizon   fib.SplitHorizonGroup
 	Group          uint16
 	MaxLength      uint16
-	LearnByVLAN    bool
+	VLANMask       ether.VLANID
 	ReportNew      bool
 	ReportMoves    bool
 	RefuseNew      bool
 	UnknownUnicast bool
 	StormControl   bool
+	DropLinkLocal  bool
 }
 
 // Value packs the call.
 func (a JoinVSIArgs) Value() Value {
-	return JoinVSI.with(uint64(a.VSI), uint64(a.BridgePort), uint64(a.Epoch), uint64(a.SplitHorizon), uint64(a.Group), uint64(a.MaxLength), fromBool(a.LearnByVLAN), fromBool(a.ReportNew), fromBool(a.ReportMoves), fromBool(a.RefuseNew), fromBool(a.UnknownUnicast), fromBool(a.StormControl))
-}
-
-// SourceLearnedArgs is a call of the action source_learned.
-type SourceLearnedArgs struct {
-	BridgePort fib.BridgePortID
-	Epoch      fib.Epoch
-}
-
-// Value packs the call.
-func (a SourceLearnedArgs) Value() Value {
-	return SourceLearned.with(uint64(a.BridgePort), uint64(a.Epoch))
-}
-
-// SourceStaticArgs is a call of the action source_static.
-type SourceStaticArgs struct {
-	BridgePort fib.BridgePortID
-}
-
-// Value packs the call.
-func (a SourceStaticArgs) Value() Value {
-	return SourceStatic.with(uint64(a.BridgePort))
+	return JoinVSI.with(uint64(a.VSI), uint64(a.BridgePort), uint64(a.Epoch), uint64(a.SplitHorizon), uint64(a.Group), uint64(a.MaxLength), uint64(a.VLANMask), fromBool(a.ReportNew), fromBool(a.ReportMoves), fromBool(a.RefuseNew), fromBool(a.UnknownUnicast), fromBool(a.StormControl), fromBool(a.DropLinkLocal))
 }
 
 // DestinationKnownArgs is a call of the action destination_known.
@@ -543,6 +556,27 @@ type ToNextHopArgs struct {
 // Value packs the call.
 func (a ToNextHopArgs) Value() Value {
 	return ToNextHop.with(uint64(a.NextHop))
+}
+
+// SourceLearnedArgs is a call of the action source_learned.
+type SourceLearnedArgs struct {
+	BridgePort fib.BridgePortID
+	Epoch      fib.Epoch
+}
+
+// Value packs the call.
+func (a SourceLearnedArgs) Value() Value {
+	return SourceLearned.with(uint64(a.BridgePort), uint64(a.Epoch))
+}
+
+// SourceStaticArgs is a call of the action source_static.
+type SourceStaticArgs struct {
+	BridgePort fib.BridgePortID
+}
+
+// Value packs the call.
+func (a SourceStaticArgs) Value() Value {
+	return SourceStatic.with(uint64(a.BridgePort))
 }
 
 // SetNextHopArgs is a call of the action set_next_hop.
@@ -703,6 +737,16 @@ func (a TunnelLabelledArgs) Value() Value {
 	return TunnelLabelled.with(uint64(a.Port), fromMAC(a.Src), fromMAC(a.Dst), uint64(a.Label))
 }
 
+// LimitLengthArgs is a call of the action limit_length.
+type LimitLengthArgs struct {
+	MaxLength uint16
+}
+
+// Value packs the call.
+func (a LimitLengthArgs) Value() Value {
+	return LimitLength.with(uint64(a.MaxLength))
+}
+
 // NextHop returns the argument next_hop, or zero if the action has none.
 func (v Value) NextHop() fib.NextHopID { return fib.NextHopID(v.arg("next_hop")) }
 
@@ -738,8 +782,8 @@ func (v Value) Group() uint16 { return uint16(v.arg("group")) }
 // MaxLength returns the argument max_length, or zero if the action has none.
 func (v Value) MaxLength() uint16 { return uint16(v.arg("max_length")) }
 
-// LearnByVLAN returns the argument learn_by_vlan, or zero if the action has none.
-func (v Value) LearnByVLAN() bool { return toBool(v.arg("learn_by_vlan")) }
+// VLANMask returns the argument vlan_mask, or zero if the action has none.
+func (v Value) VLANMask() ether.VLANID { return ether.VLANID(v.arg("vlan_mask")) }
 
 // ReportNew returns the argument report_new, or zero if the action has none.
 func (v Value) ReportNew() bool { return toBool(v.arg("report_new")) }
@@ -755,6 +799,9 @@ func (v Value) UnknownUnicast() bool { return toBool(v.arg("unknown_unicast")) }
 
 // StormControl returns the argument storm_control, or zero if the action has none.
 func (v Value) StormControl() bool { return toBool(v.arg("storm_control")) }
+
+// DropLinkLocal returns the argument drop_link_local, or zero if the action has none.
+func (v Value) DropLinkLocal() bool { return toBool(v.arg("drop_link_local")) }
 
 // Port returns the argument port, or zero if the action has none.
 func (v Value) Port() uint32 { return uint32(v.arg("port")) }

@@ -43,7 +43,7 @@ func Bind(info *p4config.P4Info) (*Schema, error) {
 		b.table(t)
 	}
 	b.sourceHits()
-	b.tables[PuntMeter] = b.meter(PuntMeter.String(), 1)
+	b.tables[PuntMeter] = b.meter(PuntMeter.String(), puntCells)
 	for class, name := range stormMeterNames {
 		b.stormMeters[class] = b.meter(name, fib.MaxACs).id
 	}
@@ -51,6 +51,12 @@ func Bind(info *p4config.P4Info) (*Schema, error) {
 	b.counter(CircuitOut, fib.MaxACs+fib.MaxPWs)
 	b.counter(IngressDrops, len(DropReasons))
 	b.counter(EgressDrops, len(DropReasons))
+	ports := b.Size(PuntMeter) / puntCells
+	b.counter(PortIn, ports*castCells)
+	b.counter(PortOut, ports*castCells)
+	b.counter(PortGrowth, ports*growthCells)
+	b.counter(PortInDiscards, ports)
+	b.counter(PortOutDiscards, ports)
 	b.digest()
 	b.packetIn = b.header(packetIn)
 	b.packetOut = b.header(packetOut)
@@ -65,7 +71,7 @@ func Bind(info *p4config.P4Info) (*Schema, error) {
 func (s *Schema) Size(t Table) int { return s.tables[t].size }
 
 // MaxPort returns the highest port number that the program can name.
-func (s *Schema) MaxPort() uint32 { return uint32(min(1<<s.portBits, s.Size(PuntMeter)) - 1) }
+func (s *Schema) MaxPort() uint32 { return uint32(min(1<<s.portBits, s.Size(PuntMeter)/puntCells) - 1) }
 
 // CPUPort returns the port of packet-in and packet-out.
 func (s *Schema) CPUPort() uint32 { return s.cpuPort }

@@ -1,6 +1,7 @@
 package entry
 
 import (
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -75,21 +76,35 @@ func TestBindNamesTheFault(t *testing.T) {
 }
 
 // p4c leaves an enum out of the P4Info unless an entry uses it.
-func TestDropReasonsAreThoseOfTheProgram(t *testing.T) {
+func enumOfProgram(t *testing.T, name string) map[string]int {
 	text, err := os.ReadFile(sources + "/shared/types.p4")
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, body, _ := strings.Cut(string(text), "drop_reason_t {")
+	_, body, _ := strings.Cut(string(text), name+" {")
 	body, _, _ = strings.Cut(body, "}")
-	members := regexp.MustCompile(`(\w+) *= *(\d+)`).FindAllStringSubmatch(body, -1)
-	if len(members) != len(DropReasons) {
-		t.Fatalf("the program has %d reasons, want %d", len(members), len(DropReasons))
+	members := map[string]int{}
+	for _, m := range regexp.MustCompile(`(\w+) *= *(\d+)`).FindAllStringSubmatch(body, -1) {
+		members[m[1]], _ = strconv.Atoi(m[2])
 	}
-	for _, m := range members[1:] {
-		n, _ := strconv.Atoi(m[2])
-		if want := strings.ReplaceAll(strings.ToLower(m[1]), "_", "-"); DropReasons[n] != want {
-			t.Errorf("reason %d is %s, want %s", n, DropReasons[n], want)
+	return members
+}
+
+func TestEnumsAreThoseOfTheProgram(t *testing.T) {
+	reasons := map[string]int{"NONE": 0}
+	for i, reason := range DropReasons[1:] {
+		reasons[strings.ReplaceAll(strings.ToUpper(reason), "-", "_")] = i + 1
+	}
+	for name, ours := range map[string]map[string]int{
+		"drop_reason_t": reasons,
+		"cast_t":        {"UNICAST": int(CastUnicast), "MULTICAST": int(CastMulticast), "BROADCAST": int(CastBroadcast)},
+		"punt_class_t": {
+			"OTHER": int(PuntOther), "ARP_BROADCAST": int(PuntARPBroadcast), "ARP_UNICAST": int(PuntARPUnicast),
+			"IGP": int(PuntIGP), "LDP": int(PuntLDP), "BGP": int(PuntBGP), "BFD": int(PuntBFD),
+		},
+	} {
+		if theirs := enumOfProgram(t, name); !maps.Equal(ours, theirs) {
+			t.Errorf("%s is %v in the program, and %v here", name, theirs, ours)
 		}
 	}
 }

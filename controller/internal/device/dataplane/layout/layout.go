@@ -4,18 +4,24 @@ package layout
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
-// Each core port may punt this much. The burst takes 16,000 label mappings even
-// from a peer that sends each in a segment of its own.
-const (
-	puntRate  = 10_000 // frames a second
-	puntBurst = 20_000
-)
+// puntMeters is what each core port may punt, in frames a second and in a burst.
+var puntMeters = [entry.NumPuntClasses]entry.Value{
+	entry.PuntOther:        entry.Meter(5000, 1000),
+	entry.PuntARPBroadcast: entry.Meter(1000, 500),
+	entry.PuntARPUnicast:   entry.Meter(1000, 500),
+	entry.PuntIGP:          entry.Meter(2000, 2000),
+	// The burst takes 16,000 label mappings even from a peer that sends each in a segment of its own.
+	entry.PuntLDP: entry.Meter(10_000, 20_000),
+	entry.PuntBGP: entry.Meter(5000, 5000),
+	entry.PuntBFD: entry.Meter(10_000, 1000),
+}
 
 // Target is what entries depend on, beside the wanted state.
 type Target struct {
@@ -57,11 +63,22 @@ func (t Target) CorePort(id fib.PortID, p *fib.CorePort) []entry.Entry {
 	if p == nil || !ok {
 		return nil
 	}
-	return []entry.Entry{
-		{Key: entry.CorePortKey{Port: port}.Key(), Value: entry.NoActionArgs{}.Value()},
-		{Key: entry.RouterMACKey{Port: port, MAC: p.MAC}.Key(), Value: entry.NoActionArgs{}.Value()},
-		{Key: entry.PuntMeterKey{Port: port}.Key(), Value: entry.Meter(puntRate, puntBurst)},
+	role := entry.NoActionArgs{}.Value()
+	if p.NoMPLS {
+		role = entry.WithoutMPLSArgs{}.Value()
 	}
+	entries := []entry.Entry{
+		{Key: entry.CorePortKey{Port: port}.Key(), Value: role},
+		{Key: entry.RouterMACKey{Port: port, MAC: p.MAC}.Key(), Value: entry.NoActionArgs{}.Value()},
+	}
+	for class, meter := range puntMeters {
+		entries = append(entries, entry.Entry{Key: entry.PuntMeterKey{Port: port, Class: entry.PuntClass(class)}.Key(), Value: meter})
+	}
+	if p.MTU != 0 {
+		limit := entry.LimitLengthArgs{MaxLength: uint16(min(p.MTU+int(t.Trailer), math.MaxUint16))}
+		entries = append(entries, entry.Entry{Key: entry.CoreMTUKey{Port: port}.Key(), Value: limit.Value()})
+	}
+	return entries
 }
 
 // NextHop returns the entries of a next hop: one for ingress and one for egress.

@@ -50,6 +50,8 @@ func (t Target) owner(e entry.Entry, byCircuit map[fib.CircuitID]Owner) Owner {
 			return Owner{Kind: Mark}
 		}
 		return t.portOwner(k.RouterMACKey().Port)
+	case entry.CoreMTU:
+		return t.portOwner(k.CoreMTUKey().Port)
 	case entry.PuntMeter:
 		return t.portOwner(k.PuntMeterKey().Port)
 	case entry.NextHop:

@@ -56,16 +56,20 @@ func (t Target) VSI(id fib.VSIID, v *fib.VSI) []entry.Entry {
 }
 
 func (t Target) join(id fib.VSIID, v *fib.VSI, p fib.BridgePort, group uint16) entry.Value {
-	return entry.JoinVSIArgs{
+	args := entry.JoinVSIArgs{
 		VSI: id, BridgePort: p.ID, Epoch: p.Epoch, SplitHorizon: p.Group, Group: group,
 		MaxLength:      uint16(min(int(v.MTU)+ethernetHeader+int(t.Trailer), maxLength)),
-		LearnByVLAN:    v.LearnByVLAN,
 		ReportNew:      p.Learning == fib.LearnAll,
 		ReportMoves:    p.Learning != fib.LearnOff,
 		RefuseNew:      p.Learning == fib.LearnMovesDrop,
 		UnknownUnicast: !v.SuppressUnknown,
 		StormControl:   p.AC != nil, // A meter that is not set passes everything.
-	}.Value()
+		DropLinkLocal:  p.LinkLocal == fib.DropLinkLocal,
+	}
+	if v.LearnByVLAN {
+		args.VLANMask = wholeVLAN
+	}
+	return args.Value()
 }
 
 // bridgePort returns the ways in which frames reach a bridge port and leave it.

@@ -17,8 +17,6 @@ import (
 type Options struct {
 	Schema *entry.Schema
 	Target layout.Target
-	// MeterRounding is the fraction by which the switch may change a meter.
-	MeterRounding float64
 	// Report receives each result, and must not block.
 	Report func(fib.Result)
 	// MACsSwept is closed once the MACs that a Sweep removes have left the switch.
