@@ -94,6 +94,7 @@ package-%: share
 
 p4:
 	$(MAKE) -C p4src bmv2
+	$(GO) generate ./controller/internal/device/dataplane/entry
 	$(GO) test ./internal/softswitch -run TestTraces -record
 
 p4-tofino:
