@@ -1,4 +1,4 @@
 package models
 
-//go:generate sh internal/oc/generate.sh
+//go:generate sh oc/generate.sh
 //go:generate go test -run TestTreePageIsCurrent . -update
