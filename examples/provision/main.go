@@ -115,14 +115,15 @@ func awaitUp(ctx context.Context, client gnmi.GNMIClient, name string) error {
 	}}}); err != nil {
 		return err
 	}
+	// Read a leaf from state where config has it too, and skip those of a newer PE.
+	options := []ytypes.UnmarshalOpt{&ytypes.PreferShadowPath{}, &ytypes.IgnoreExtraFields{}}
 	for synced, shown := false, ""; ; {
 		resp, err := stream.Recv()
 		if err != nil {
 			return err
 		}
 		if n := resp.GetUpdate(); n != nil {
-			// A newer PE may have leaves that these types lack.
-			if err := ytypes.UnmarshalNotifications(schema, []*gnmi.Notification{n}, &ytypes.IgnoreExtraFields{}); err != nil {
+			if err := ytypes.UnmarshalNotifications(schema, []*gnmi.Notification{n}, options...); err != nil {
 				return err
 			}
 		}

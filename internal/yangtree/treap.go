@@ -55,6 +55,18 @@ func (t *treap) get(key string) *Node {
 	return nil
 }
 
+// after returns the first entry after key.
+func (t *treap) after(key string) (first *Node) {
+	for t != nil {
+		if key < t.key() {
+			first, t = t.entry, t.left
+		} else {
+			t = t.right
+		}
+	}
+	return first
+}
+
 // split returns the entries before and after key.
 func (t *treap) split(key string) (before, after *treap) {
 	switch {

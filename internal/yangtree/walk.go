@@ -27,25 +27,35 @@ type Walk struct {
 	Shared func(entry Path) bool
 }
 
-// Pieces returns the pieces that a path from root matches, to be given to Diff.
-// Each path is good only until the next.
-func (w Walk) Pieces(root *Schema, pattern Path) iter.Seq[Change] {
+// Piece is a piece in both sources. Its path is good only until the next piece.
+type Piece Change
+
+// Diff is the function Diff, but each path is good only until the next.
+func (p Piece) Diff(keep Filter) iter.Seq[Change] {
 	return func(yield func(Change) bool) {
+		comparison{keep: keep, lend: true, yield: yield}.walk(p.Path, p.Old, p.New)
+	}
+}
+
+// Pieces returns the pieces that a path from root matches.
+func (w Walk) Pieces(root *Schema, pattern Path) iter.Seq[Piece] {
+	return func(yield func(Piece) bool) {
 		start := func(s Source) place { return place{config: s.View.Config, state: s.View.State} }
-		walker{w, pattern, yield}.node(make(Path, 0, 16), root, start(w.Old), start(w.New), w.All)
+		walker{w, pattern, yield}.node(make(Path, 0, 24), root, start(w.Old), start(w.New), w.All)
 	}
 }
 
 type walker struct {
 	Walk
 	pattern Path
-	yield   func(Change) bool
+	yield   func(Piece) bool
 }
 
 // A place is one node of a source, as it is stored: without defaults and mirrors.
 type place struct {
 	config, state *Node
 	layers        []Packed
+	up            *frame // nil unless its parent is configured
 }
 
 func (p place) absent() bool { return p.config == nil && p.state == nil && len(p.layers) == 0 }
@@ -68,8 +78,16 @@ func (p *place) arrive(s Source, at Path) {
 	}
 }
 
-func (p place) kid(s *Schema) place {
-	kid := place{config: p.config.kid(s), state: p.state.kid(s)}
+func (p place) frame() *frame {
+	if p.config == nil {
+		return nil
+	}
+	return &frame{p.config.schema, p.config, p.up}
+}
+
+// kid takes the result of frame.
+func (p place) kid(s *Schema, f *frame) place {
+	kid := place{config: p.config.kid(s), state: p.state.kid(s), up: f}
 	for _, layer := range p.layers {
 		kid.addLayer(layer.kid(s))
 	}
@@ -78,7 +96,7 @@ func (p place) kid(s *Schema) place {
 
 // take returns an entry of a list, and drops it from the layers with those before it.
 func (p place) take(key string) place {
-	entry := place{config: p.config.list().get(key), state: p.state.list().get(key)}
+	entry := place{config: p.config.list().get(key), state: p.state.list().get(key), up: p.up}
 	for i, layer := range p.layers {
 		p.layers[i] = layer.from(key)
 		if first, found, others := p.layers[i].first(); first == key {
@@ -94,8 +112,16 @@ func (s *Schema) derived() bool { return s.hasDefault || s.mirrors != nil }
 // piece returns what a client reads at the place.
 func (p place) piece(source Source, at Path, s *Schema) *Node {
 	n := p.state
-	if source.View.Config != nil && (p.config != nil || s.derived()) {
+	switch {
+	case source.View.Config == nil || p.config == nil && !s.derived():
+	case p.up == nil: // whether defaults apply then depends on all that is above
 		n = source.View.At(at).At(at)
+	case s.Kind == List:
+		n = project(p.frame(), p.state, nil)
+	case s.mirrors != nil:
+		n = mirror(s, projectChild(p.up, s.mirrors, nil, nil), p.state)
+	default:
+		n = projectChild(p.up, s, p.state, nil)
 	}
 	for _, layer := range p.layers {
 		n = Merge(n, layer.Unpack(s))
@@ -114,14 +140,15 @@ func (w walker) node(at Path, s *Schema, old, next place, all bool) bool {
 	case !all && old.equal(next), old.absent() && next.absent() && !s.derived():
 		return true
 	case matched && !s.hasList:
-		return w.yield(Change{at, old.piece(w.Old, at, s), next.piece(w.New, at, s)})
+		return w.yield(Piece{at, old.piece(w.Old, at, s), next.piece(w.New, at, s)})
 	case matched && s.Kind == List && next.absent() && w.Keep == nil && (w.Shared == nil || !w.Shared(at)):
-		return w.yield(Change{at, s.entry(at.Last().Keys), nil})
+		return w.yield(Piece{at, s.entry(at.Last().Keys), nil})
 	}
 	if !matched {
 		children = children[w.pattern[len(at)].Schema.index:][:1]
 	}
 	all = all || (old.config == nil) != (next.config == nil) || s.disturbed(old.config, next.config)
+	oldFrame, nextFrame := old.frame(), next.frame()
 	for _, child := range children {
 		if !w.Keep.takes(child) {
 			continue
@@ -132,7 +159,7 @@ func (w walker) node(at Path, s *Schema, old, next place, all bool) bool {
 		}
 		follows := len(child.cases) > 0 && old.config != next.config ||
 			child.mirrors != nil && old.config.kid(child.mirrors) != next.config.kid(child.mirrors)
-		if !visit(append(at, Step{Schema: child}), child, old.kid(child), next.kid(child), all || follows) {
+		if !visit(append(at, Step{Schema: child}), child, old.kid(child, oldFrame), next.kid(child, nextFrame), all || follows) {
 			return false
 		}
 	}
@@ -155,7 +182,7 @@ func (w walker) list(at Path, s *Schema, old, next place, all bool) bool {
 	}
 	pending := []differences{{a: old.config.list(), b: next.config.list()}, {a: old.state.list(), b: next.state.list()}}
 	if all {
-		pending = append(pending, differences{b: next.config.list()}, differences{b: next.state.list()})
+		pending = []differences{{b: old.config.list()}, {b: old.state.list()}, {b: next.config.list()}, {b: next.state.list()}}
 	}
 	for i := range pending {
 		pending[i].find()
@@ -206,7 +233,11 @@ func (d *differences) find() {
 }
 
 func (d *differences) pass(key string) {
-	if d.first != nil && d.first.value.s == key {
+	switch {
+	case d.first == nil || d.first.value.s != key:
+	case d.a == nil:
+		d.first = d.b.after(key)
+	default:
 		_, d.a = d.a.split(key)
 		_, d.b = d.b.split(key)
 		d.find()

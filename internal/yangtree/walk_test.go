@@ -27,7 +27,7 @@ func checkWalk(t *rapid.T, path yangtree.Path, old, next yangtree.View) {
 		got := leavesAt(path, old)
 		w := yangtree.Walk{Old: yangtree.Source{View: old}, New: yangtree.Source{View: next}, All: all}
 		for piece := range w.Pieces(schema, path) {
-			for c := range yangtree.Diff(piece.Path, piece.Old, piece.New, nil) {
+			for c := range piece.Diff(nil) {
 				at := c.Path.String()
 				if c.New == nil {
 					maps.DeleteFunc(got, func(leaf, _ string) bool { return strings.HasPrefix(leaf+"/", at+"/") })

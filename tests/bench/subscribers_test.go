@@ -55,7 +55,8 @@ func BenchmarkStalledSubscribers(b *testing.B) {
 	r := newRow(b, "256 subscribers to / that do not read, at full scale; target embedded")
 	before, peak := r.measure("peak resident before", "MB"), r.measure("peak resident with them", "MB")
 	alone, among := r.measure("a Set before", "ms"), r.measure("a Set while they subscribe and stall", "ms")
-	failures, served := r.measure("BFD failures", "sessions"), r.measure("subscribers still served", "clients")
+	usual, failures := r.measure("BFD failures before", "sessions"), r.measure("BFD failures with them", "sessions")
+	served := r.measure("subscribers still served", "clients")
 	r.hold(peak, atMost(500))
 	r.hold(among, atMost(20))
 	r.hold(failures, atMost(0))
@@ -84,9 +85,17 @@ func BenchmarkStalledSubscribers(b *testing.B) {
 			}
 			return quantile(all, 0.5)
 		}
+		relearn := func() {
+			e.lab.Within(func(ctx context.Context) error { return e.Client.ClearMACs(ctx, peclient.MACFilter{}) })
+			e.awaitHeld(0)
+			e.newCrowd(whole.macs).learn()
+		}
+		atStart := countFailures()
 		alone.addTime(timeSets())
+		relearn()
 		before.add(megabytes(e.lab, e.PE, "VmHWM"))
 		failed := countFailures()
+		usual.add(float64(failed - atStart))
 
 		ctx, stop := context.WithCancel(b.Context())
 		subscribed := make(chan error)
@@ -97,10 +106,7 @@ func BenchmarkStalledSubscribers(b *testing.B) {
 		for range subscribers {
 			e.lab.Check(<-subscribed)
 		}
-		// The changes of a whole table, which none of them takes.
-		e.lab.Within(func(ctx context.Context) error { return e.Client.ClearMACs(ctx, peclient.MACFilter{}) })
-		e.awaitHeld(0)
-		e.newCrowd(whole.macs).learn()
+		relearn() // the changes of a whole table, which none of them takes
 
 		peak.add(megabytes(e.lab, e.PE, "VmHWM"))
 		failures.add(float64(countFailures() - failed))

@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"bytes"
 	"path/filepath"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/p4vpls/p4vpls/internal/yangtree"
 	"github.com/p4vpls/p4vpls/models/oc"
 )
 
@@ -27,7 +29,8 @@ func TestSetTakesYgotsDiffs(t *testing.T) {
 		resp, err := client.Get(t.Context(), &pb.GetRequest{Type: pb.GetRequest_CONFIG, Encoding: pb.Encoding_JSON_IETF})
 		if status.Code(err) != codes.NotFound {
 			check(err)
-			check(oc.Unmarshal(resp.GetNotification()[0].GetUpdate()[0].GetVal().GetJsonIetfVal(), device, &ytypes.IgnoreExtraFields{}))
+			text := resp.GetNotification()[0].GetUpdate()[0].GetVal().GetJsonIetfVal()
+			check(oc.Unmarshal(bytes.ReplaceAll(text, []byte(yangtree.Hidden), []byte("secret")), device, &ytypes.IgnoreExtraFields{}))
 		}
 		return device
 	}

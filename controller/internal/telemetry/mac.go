@@ -128,9 +128,33 @@ func (t *Telemetry) copyMACs(want gnmi.Path) (map[string]macTable, map[string]*s
 	return tables, pick(t.state.services, serviceKey)
 }
 
-func (t *Telemetry) feedMACs(root *gnmi.Editor, b, old *batch) {
+// macsInBatch keeps a flush of a whole table from becoming YANG data all at once.
+const macsInBatch = 4096
+
+func (t *Telemetry) feedMACs(b, old *batch) {
+	changes, count := map[string]macTable{}, 0
+	publish := func() {
+		t.report(t.macFeed.Publish(func(root *gnmi.Editor) {
+			for service, changed := range changes {
+				writeMACs(instance(root, service), changed, vias(t.state.services[service]))
+			}
+		}))
+		clear(changes)
+	}
+	defer publish()
+	add := func(service string, key macKey, entry macEntry) {
+		if changes[service] == nil {
+			changes[service] = macTable{}
+		}
+		changes[service][key] = entry
+		if count++; count%macsInBatch == 0 {
+			publish()
+		}
+	}
 	for service, changed := range b.macs {
-		writeMACs(instance(root, service), changed, vias(t.state.services[service]))
+		for key, entry := range changed {
+			add(service, key, entry)
+		}
 	}
 	// A MAC that outlives a switch-over is now behind another endpoint.
 	for service, now := range b.services {
@@ -142,14 +166,12 @@ func (t *Telemetry) feedMACs(root *gnmi.Editor, b, old *batch) {
 		if maps.Equal(before, after) {
 			continue
 		}
-		moved := macTable{}
 		for key, entry := range table {
 			if point := entry.point.Value(); before[point] != after[point] {
 				entry.moved = true
-				moved[key] = entry
+				add(service, key, entry)
 			}
 		}
-		writeMACs(instance(root, service), moved, after)
 	}
 }
 

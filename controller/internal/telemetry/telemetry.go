@@ -242,8 +242,8 @@ func (t *Telemetry) Flush() {
 		t.report(t.pointFeed.Publish(func(root *gnmi.Editor) { t.feedPoints(root, b, old) }))
 		t.report(t.countFeed.Publish(func(root *gnmi.Editor) { t.feedMACCounts(root, b, old) }))
 	}
-	if len(b.services)+len(b.macs) > 0 {
-		t.report(t.macFeed.Publish(func(root *gnmi.Editor) { t.feedMACs(root, b, old) }))
+	if len(b.services)+len(b.macs) > 0 && t.macFeed.Active() {
+		t.feedMACs(b, old)
 	}
 }
 

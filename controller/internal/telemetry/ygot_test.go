@@ -17,7 +17,7 @@ func TestTheGoTypesReadEveryStateLeaf(t *testing.T) {
 		r.check(err)
 		schema, err := oc.Schema()
 		r.check(err)
-		r.check(ytypes.UnmarshalNotifications(schema, resp.GetNotification(), &ytypes.IgnoreExtraFields{}))
+		r.check(ytypes.UnmarshalNotifications(schema, resp.GetNotification(), &ytypes.PreferShadowPath{}, &ytypes.IgnoreExtraFields{}))
 		service := schema.Root.(*oc.Device).GetNetworkInstance("blue")
 		equal(t, "the reason", service.GetDownReason(), oc.P4Vpls_DownReason_TOO_FEW_PORTS)
 		equal(t, "a MAC's point", service.GetFdb().GetMacTable().GetEntry(station.String(), 0).GetConnectionPoint(), "ac")

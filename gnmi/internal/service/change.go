@@ -61,7 +61,7 @@ func (ss *session) sendChanges(sub *subscription, old yangtree.View) error {
 			if r.err != nil {
 				return r.err
 			}
-			for c := range yangtree.Diff(piece.Path, piece.Old, piece.New, pat.keep) {
+			for c := range piece.Diff(pat.keep) {
 				if sub.sampler.disturb(c.Path); c.New == nil {
 					sub.out.Delete(c.Path)
 				} else {

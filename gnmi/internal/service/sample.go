@@ -102,9 +102,9 @@ func (ss *session) scan(sub *subscription, sc scope) error {
 }
 
 // add adds how a piece has changed. With repeat, it adds the leaves that have not too.
-func (sub *subscription) add(piece yangtree.Change, pat pattern, repeat bool) {
+func (sub *subscription) add(piece yangtree.Piece, pat pattern, repeat bool) {
 	if !repeat || piece.Old != nil {
-		for c := range yangtree.Diff(piece.Path, piece.Old, piece.New, pat.keep) {
+		for c := range piece.Diff(pat.keep) {
 			if c.New == nil {
 				sub.out.Delete(c.Path)
 			} else if !repeat {
@@ -113,7 +113,8 @@ func (sub *subscription) add(piece yangtree.Change, pat pattern, repeat bool) {
 		}
 	}
 	if repeat {
-		for c := range yangtree.Diff(piece.Path, nil, piece.New, pat.keep) {
+		piece.Old = nil
+		for c := range piece.Diff(pat.keep) {
 			sub.out.Update(c.Path, c.New)
 		}
 	}

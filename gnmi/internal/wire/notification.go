@@ -200,7 +200,8 @@ func (b *Builder) Take(at time.Time) *pb.Notification {
 		fields = p.appendTo(fields)
 	}
 	n.ProtoReflect().SetUnknown(fields)
-	b.parts, b.size = nil, 0
+	clear(b.parts)
+	b.parts, b.size = b.parts[:0], 0
 	clear(b.latest)
 	return n
 }
