@@ -37,6 +37,15 @@ func openTarget(opts Options) (*target, error) {
 		return nil, err
 	}
 
+	if opts.MaxMACs != 0 {
+		if opts.Target != EmbeddedTarget {
+			return nil, fmt.Errorf("the size of the MAC table is a choice on the %s target alone: for another, compile the pipeline with MAX_MACS", EmbeddedTarget)
+		}
+		if t.driver.Pipeline, err = t.driver.Pipeline.WithMACs(opts.MaxMACs); err != nil {
+			return nil, err
+		}
+	}
+
 	if opts.Target == EmbeddedTarget {
 		if opts.TargetTLS != nil {
 			return nil, fmt.Errorf("the %s target is inside this process, and has no TLS", EmbeddedTarget)
