@@ -2,11 +2,11 @@ package dataplane
 
 import (
 	"errors"
-	"maps"
 	"sync"
 	"sync/atomic"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // Role is this controller's standing with the switch.
@@ -103,18 +103,12 @@ func (d *Driver) state() State {
 func (d *Driver) postResult(r fib.Result) {
 	d.events.post(func(e *Events) {
 		if old := e.Result; old != nil {
-			r.VSIs, r.NextHops = overlay(old.VSIs, r.VSIs), overlay(old.NextHops, r.NextHops)
+			lazymap.Merge(&old.VSIs, r.VSIs)
+			lazymap.Merge(&old.NextHops, r.NextHops)
+			r.VSIs, r.NextHops = old.VSIs, old.NextHops
 		}
 		e.Result = &r
 	})
-}
-
-func overlay[K comparable](older, newer map[K]error) map[K]error {
-	if older == nil {
-		return newer
-	}
-	maps.Copy(older, newer)
-	return older
 }
 
 func (d *Driver) postLearned(stations []fib.Station) {

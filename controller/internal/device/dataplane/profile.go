@@ -13,7 +13,8 @@ import (
 
 // A profile is what differs between P4Runtime servers. On all of them the driver
 // does without entry metadata, names a replica's port in egress_port, and reads
-// the entries whatever the cookie says. docs/tofino.md has the source of each fact.
+// the entries whatever the cookie says. The stand-ins under internal/testutils
+// name the source of each fact.
 type profile struct {
 	name      string
 	packaging pipeline.Packaging

@@ -18,6 +18,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -79,8 +80,9 @@ func (r *rig) drain() {
 	e, seen := r.Drain(), &r.seen
 	seen.State, seen.Adoption = cmp.Or(e.State, seen.State), cmp.Or(e.Adoption, seen.Adoption)
 	if e.Result != nil && seen.Result != nil {
-		e.Result.VSIs = overlay(seen.Result.VSIs, e.Result.VSIs)
-		e.Result.NextHops = overlay(seen.Result.NextHops, e.Result.NextHops)
+		lazymap.Merge(&seen.Result.VSIs, e.Result.VSIs)
+		lazymap.Merge(&seen.Result.NextHops, e.Result.NextHops)
+		e.Result.VSIs, e.Result.NextHops = seen.Result.VSIs, seen.Result.NextHops
 	}
 	seen.Result = cmp.Or(e.Result, seen.Result)
 	seen.Learned, seen.Idle = append(seen.Learned, e.Learned...), append(seen.Idle, e.Idle...)
