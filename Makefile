@@ -19,14 +19,12 @@ SOAKTIME  ?= 30m
 ROW       ?= .
 ROUNDS    ?= 5
 
-# The race detector leaves GoBGP out: 4.9 races with itself on a path's stale flag, and on
-# options that each server of a process sets again. Without intrinsics its atomics still
-# count as synchronisation. Lint gets the same flags, to share the build.
+# Lint gets the same flags as the tests, to share the build.
 ifneq ($(filter -race,$(TESTFLAGS)),)
-export GOFLAGS += -race -gcflags=all=-dwarf=false '-gcflags=github.com/osrg/gobgp/v4/...=-race=false -d=ssa/intrinsics/off'
+export GOFLAGS += -race -gcflags=all=-dwarf=false
 endif
 
-.PHONY: build demo test lint bench fuzz soak share install uninstall package p4 p4-tofino
+.PHONY: build demo test lint bench fuzz soak share install uninstall package p4 p4-tofino p4-testgen
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/p4vpls ./cmd/p4vpls
@@ -99,3 +97,7 @@ p4:
 
 p4-tofino:
 	$(MAKE) -C p4src tofino tofino2
+
+# It takes some minutes, and needs p4c's p4testgen with its Tofino target.
+p4-testgen:
+	$(GO) test ./internal/softswitch -timeout 0 -v -run TestTNAProgramAgrees -testgen 1000
