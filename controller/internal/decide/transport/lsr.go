@@ -28,6 +28,7 @@ type fec struct {
 	lsp
 	in         mpls.Label // 0 until it needs one; kept as long as its route
 	advertised *mpls.Label
+	hold       hold
 }
 
 // isFEC reports whether a route may have or need a label of ours. A subnet may be a PE's loopback.
@@ -45,12 +46,8 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 	}
 	_, routed := t.routes[prefix]
 	p := path{reason: status.NoRoute}
-	switch {
-	case !routed || t.local[prefix]:
-	case prefix.IsSingleIP():
-		p = t.signalledPath(prefix.Addr(), f.hop)
-	default:
-		p = t.subnetPath(prefix, f.hop)
+	if routed && !t.local[prefix] {
+		p = t.orFormer(&f.hold, t.fecPath(prefix, f.hop), t.labelsFor(prefix).lastHop)
 	}
 	if f.in == 0 && p.labelled() {
 		f.in = t.takeLabel(prefix)

@@ -62,10 +62,15 @@ func (t *Table) onLink(addr netip.Addr) (Hop, bool) {
 	return Hop{}, false
 }
 
-// signalledPath finds an LDP path that ends at dst, so that no other router sees what is under its label.
-func (t *Table) signalledPath(dst netip.Addr, current Hop) path {
+// labeller gives the label that a next hop has for some destination.
+type labeller func(Hop) (mpls.Label, bool)
+
+func isNull(label mpls.Label) bool { return label == mpls.ImplicitNull || label == mpls.ExplicitNull }
+
+// labelsTo gives those of LSPs that end at dst, so that no other router sees what is under them.
+func (t *Table) labelsTo(dst netip.Addr) labeller {
 	lsr := t.lsrID(dst)
-	return t.bestPath(t.lookup(dst), current, func(hop Hop) (mpls.Label, bool) {
+	return func(hop Hop) (mpls.Label, bool) {
 		owner := t.owner(hop)
 		if label, ok := t.bindings[hostPrefix(dst)][owner]; ok {
 			return label, true
@@ -76,19 +81,34 @@ func (t *Table) signalledPath(dst netip.Addr, current Hop) path {
 		route := t.longestMatch(dst) // RFC 5036, 2.1
 		label, ok := t.bindings[route][owner]
 		return label, ok && t.endsAt(route, lsr)
-	})
+	}
 }
 
-// subnetPath finds the LDP path to a subnet that we are not on.
-func (t *Table) subnetPath(subnet netip.Prefix, current Hop) path {
-	return t.bestPath(t.routes[subnet], current, func(hop Hop) (mpls.Label, bool) {
-		label, ok := t.bindings[subnet][t.owner(hop)]
+// signalledPath finds the LDP path to dst.
+func (t *Table) signalledPath(dst netip.Addr, current Hop) path {
+	return t.bestPath(t.lookup(dst), current, t.labelsTo(dst))
+}
+
+// fecPath finds the LDP path for a prefix that has a route. A subnet that we are on has none.
+func (t *Table) fecPath(prefix netip.Prefix, current Hop) path {
+	if prefix.IsSingleIP() {
+		return t.signalledPath(prefix.Addr(), current)
+	}
+	return t.bestPath(t.routes[prefix], current, t.labelsFor(prefix))
+}
+
+func (t *Table) labelsFor(prefix netip.Prefix) labeller {
+	if prefix.IsSingleIP() {
+		return t.labelsTo(prefix.Addr())
+	}
+	return func(hop Hop) (mpls.Label, bool) {
+		label, ok := t.bindings[prefix][t.owner(hop)]
 		return label, ok
-	})
+	}
 }
 
 // bestPath stays with current among equal paths.
-func (t *Table) bestPath(hops []Hop, current Hop, labelAt func(Hop) (mpls.Label, bool)) path {
+func (t *Table) bestPath(hops []Hop, current Hop, labelAt labeller) path {
 	best := path{reason: status.NoRoute}
 	for _, hop := range hops {
 		label, ok := labelAt(hop)

@@ -3,8 +3,6 @@ package transport
 import (
 	"net/netip"
 	"slices"
-
-	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Peer is what discovery has shown of an LDP peer. The zero value knows nothing.
@@ -118,7 +116,7 @@ func (t *Table) endsAt(subnet netip.Prefix, lsr netip.Addr) bool {
 		return false
 	}
 	for id, label := range t.bindings[subnet] {
-		if null := label == mpls.ImplicitNull || label == mpls.ExplicitNull; null != (id == lsr) {
+		if isNull(label) != (id == lsr) {
 			return false
 		}
 	}

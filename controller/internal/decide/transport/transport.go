@@ -69,6 +69,8 @@ type Table struct {
 	vias       map[Hop]*via
 	watched    map[Hop]bool
 
+	holdEnd time.Time // of the first hold in use
+
 	dirtyFECs    map[netip.Prefix]bool
 	dirtyTunnels bool
 	dirtyAll     bool
@@ -247,6 +249,7 @@ func (t *Table) Configure(local []netip.Addr, explicitNull bool, static []intent
 // Resolve acts on the calls so far, and returns the peers whose Tunnel changed.
 // A reroute among a Tunnel's FloodPorts is no change.
 func (t *Table) Resolve() []netip.Addr {
+	t.expireHolds()
 	if !t.dirtyAll && !t.dirtyTunnels && len(t.dirtyFECs) == 0 {
 		return nil
 	}

@@ -28,6 +28,7 @@ type tunnel struct {
 	Tunnel
 	entry    nextHop
 	hop      Hop
+	hold     hold
 	reported status.Tunnel
 }
 
@@ -55,7 +56,7 @@ func (t *Table) Tunnel(peer netip.Addr) Tunnel {
 
 // resolveTunnel reports whether the peer's PWs must be looked at again.
 func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
-	p, static := t.tunnelPath(peer, tun.hop)
+	p, static := t.tunnelPath(peer, tun)
 	if id := t.lsrID(peer); t.failedPeers[id] || t.failedPeers[t.peers[id].TransportAddress] {
 		p.reason = status.BFDDown
 	}
@@ -84,14 +85,16 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 }
 
 // tunnelPath prefers a static LSP that works, then a signalled one.
-func (t *Table) tunnelPath(peer netip.Addr, current Hop) (p path, static bool) {
-	p = t.signalledPath(peer, current)
+func (t *Table) tunnelPath(peer netip.Addr, tun *tunnel) (p path, static bool) {
+	p, dst := t.signalledPath(peer, tun.hop), peer
 	// An LSR id need not be routed, or have a label.
 	if other := t.peers[peer].TransportAddress; p.reason != "" && other.IsValid() && other != peer {
-		if o := t.signalledPath(other, current); o.rank() > p.rank() {
-			p = o
+		if o := t.signalledPath(other, tun.hop); o.rank() > p.rank() {
+			p, dst = o, other
 		}
 	}
+	// This cannot loop: a frame that came back would be under our transit label.
+	p = t.orFormer(&tun.hold, p, t.labelsTo(dst))
 	for _, l := range t.static {
 		if l.Role != intent.Ingress || l.Destination != peer {
 			continue
