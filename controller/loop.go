@@ -64,7 +64,11 @@ func (t *term) loop(ctx context.Context) error {
 		if t.phase != syncing {
 			t.turn()
 		}
-		if deadline := t.engine.Deadline(); deadline.IsZero() {
+		deadline := t.engine.Deadline()
+		if hold := t.transport.Deadline(); deadline.IsZero() || !hold.IsZero() && hold.Before(deadline) {
+			deadline = hold
+		}
+		if deadline.IsZero() {
 			timer.Stop()
 		} else {
 			timer.Reset(time.Until(deadline))
