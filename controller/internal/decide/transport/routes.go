@@ -19,7 +19,7 @@ func (t *Table) Routes() iter.Seq[status.Route] {
 	routes, ports, labels := maps.Clone(t.routes), maps.Clone(t.ports), map[way]mpls.Label{}
 	for prefix := range t.fecs {
 		for _, hop := range routes[prefix] {
-			if p := t.signalledPath(prefix.Addr(), hop); p.hop == hop && p.labelled() {
+			if p := t.fecPath(prefix, hop); p.hop == hop && p.labelled() {
 				labels[way{prefix, hop}] = p.label
 			}
 		}
