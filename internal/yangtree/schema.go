@@ -204,10 +204,11 @@ func (s *Schema) elsewhere(name string) string {
 	if s.Name == "config" || s.Name == "state" {
 		holder = s.Parent
 	}
-	for _, container := range []string{"config", "state"} {
-		if c := holder.byName[container]; c != nil && c.byName[name] != nil {
-			return fmt.Sprintf(" (it belongs under %q)", container)
-		}
+	switch {
+	case holder.Find("config/"+name) != nil:
+		return ` (it belongs under "config")`
+	case holder.Find("state/"+name) != nil:
+		return ` (it is read-only, under "state")`
 	}
 	return ""
 }

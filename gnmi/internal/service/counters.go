@@ -17,12 +17,13 @@ const (
 	SlowSubscriber
 	ProviderFailed
 	SubscriberMemory
+	UnreadAnswers
 	reasons
 )
 
 var reasonNames = [reasons]string{
 	"unauthenticated", "permission_denied", "invalid_read", "invalid_set", "store_failed",
-	"too_many_connections", "too_many_subscribers", "slow_subscriber", "provider_failed", "subscriber_memory",
+	"too_many_connections", "too_many_subscribers", "slow_subscriber", "provider_failed", "subscriber_memory", "unread_answers",
 }
 
 type counters struct {

@@ -68,6 +68,10 @@ func (s *Service) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse,
 		}
 		resp.Notification = append(resp.Notification, b.Take(time.Now()))
 	}
+	if !s.unread.admit(resp, size) {
+		s.Refuse(UnreadAnswers)
+		return nil, status.Errorf(codes.ResourceExhausted, "clients have yet to read %d MiB of answers; ask for less, or later", maxUnread>>20)
+	}
 	return resp, nil
 }
 

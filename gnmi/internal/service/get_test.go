@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -12,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/p4vpls/p4vpls/internal/yangtree"
+	"github.com/p4vpls/p4vpls/internal/yangtree/yangtest"
 )
 
 func (tg *target) setStatus(port, status string) {
@@ -105,6 +107,22 @@ func TestProvidersAreAskedOnlyWhenTouched(t *testing.T) {
 	wantStatus(t, err, codes.Unavailable, "the switch is away")
 	got, _ = tg.get(&pb.GetRequest{Path: paths("/ports/port[name=b]/state")})
 	want(t, got, `/ports/port[name=b]/state={"kind":"copper","mtu":1500,"name":"b"}`)
+}
+
+func TestUnreadAnswersHaveALimit(t *testing.T) {
+	tg := newTarget(t, yangtest.Ports(500))
+	tg.unread.limit = 0
+	large := &pb.GetRequest{Encoding: pb.Encoding_PROTO}
+	first, err := tg.Get(t.Context(), large)
+	want(t, err, nil)
+	_, err = tg.Get(t.Context(), large)
+	wantStatus(t, err, codes.ResourceExhausted, "yet to read")
+	_, err = tg.Get(t.Context(), &pb.GetRequest{Path: paths("/ports/port[name=p1]")})
+	want(t, err, nil)
+
+	runtime.KeepAlive(first)
+	_, err = tg.Get(t.Context(), large)
+	want(t, err, nil)
 }
 
 func mac(i int) yangtree.Value {

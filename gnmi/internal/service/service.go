@@ -49,6 +49,7 @@ type Service struct {
 	turns    chan struct{}
 	backlog  backlog
 	holdings holdings
+	unread   unread
 
 	// setMu puts Sets in order. It is held during I/O, so only Sets take it.
 	setMu     sync.Mutex
@@ -75,7 +76,7 @@ type snapshot struct {
 func New(opts Options) *Service {
 	s := &Service{
 		opts: opts, schema: opts.Config.Schema(), stopped: make(chan struct{}), gets: make(chan struct{}, maxGets),
-		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), holdings: holdings{limit: maxHeld},
+		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), holdings: holdings{limit: maxHeld}, unread: unread{limit: maxUnread},
 		actions: map[*yangtree.Schema]Action{}, elections: map[string]electionID{},
 	}
 	s.index = s.index.Next(opts.Config)

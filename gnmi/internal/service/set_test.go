@@ -94,7 +94,7 @@ func TestARefusedSetChangesNothing(t *testing.T) {
 		{&pb.SetRequest{Delete: paths(a + "/name")}, codes.InvalidArgument, "is a key"},
 		{&pb.SetRequest{Delete: paths(a+"/config/name", a+"/config/kind")}, codes.InvalidArgument, "config/mtu is left"},
 		{&pb.SetRequest{Update: updates(a+"/mtu", "100")}, codes.NotFound, `belongs under "config"`},
-		{&pb.SetRequest{Update: updates(a+"/config/status", "UP")}, codes.NotFound, `belongs under "state"`},
+		{&pb.SetRequest{Update: updates(a+"/config/status", "UP")}, codes.NotFound, `read-only, under "state"`},
 		{&pb.SetRequest{Delete: paths(a + "/config/kind")}, codes.InvalidArgument, "is required"},
 		{&pb.SetRequest{Delete: paths("/ports/port[name=b]")}, codes.InvalidArgument, `/links/link[id=1]/port: refers to "b"`},
 		{&pb.SetRequest{Delete: []*pb.Path{{Element: []string{"links"}}}}, codes.InvalidArgument, "deprecated"},
