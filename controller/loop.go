@@ -37,6 +37,8 @@ func (t *term) loop(ctx context.Context) error {
 			r.done <- t.clearMACs(r.filter)
 		case answer := <-t.routeRequests:
 			answer <- t.transport.Routes()
+		case answer := <-t.useRequests:
+			answer <- t.engine.RouteUses()
 		case <-t.driver.Ready():
 			if err := t.onSwitch(t.driver.Drain()); err != nil {
 				return err

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
@@ -50,6 +51,7 @@ type term struct {
 	bfd           *bfd.Speaker
 	refusedFECs   atomic.Uint64
 	routeRequests chan chan<- iter.Seq[status.Route]
+	useRequests   chan chan<- map[bgp.PathID]site.Use
 
 	phase     phase
 	journal   *ledger.Journal
@@ -89,8 +91,8 @@ func newTerm(p *pe) (*term, error) {
 	log := p.opts.Logger
 	t := &term{
 		pe: p, log: log, ldp: ldp.New(log), bgp: bgp.New(log), bfd: bfd.New(log),
-		routeRequests: make(chan chan<- iter.Seq[status.Route]),
-		links:         map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
+		routeRequests: make(chan chan<- iter.Seq[status.Route]), useRequests: make(chan chan<- map[bgp.PathID]site.Use),
+		links: map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
 	opts := p.target.driver

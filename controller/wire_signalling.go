@@ -59,6 +59,7 @@ func (t *term) bgpConfig() bgp.Config {
 			Passive: n.Passive, Enabled: n.Enabled,
 			HoldTime: n.Hold, Keepalive: n.KeepAlive, ConnectRetry: n.ConnectRetry,
 			MultihopTTL: n.MultihopTTL, ReflectorClient: n.ReflectorClient, ClusterID: n.ClusterID,
+			Constrain: !n.Unconstrained, ShutdownMessage: n.ShutdownMessage,
 		})
 	}
 	return config

@@ -82,7 +82,7 @@ func transportLabel(label *mpls.Label) string {
 }
 
 func (s *show) bgp() *cobra.Command {
-	return s.command(&cobra.Command{
+	cmd := s.command(&cobra.Command{
 		Use:     "bgp",
 		Short:   "BGP neighbours, discovered sites and label blocks",
 		Example: "  p4vpls show bgp",
@@ -92,12 +92,19 @@ func (s *show) bgp() *cobra.Command {
 			return view{}, err
 		}
 		services, err := pe.BGPServices(ctx)
+		if err != nil {
+			return view{}, err
+		}
+		discovery, err := pe.DiscoveryServices(ctx)
 		data := struct {
-			Neighbors []peclient.BGPNeighbor `json:"neighbors"`
-			Services  []peclient.BGPService  `json:"services"`
-		}{orEmpty(neighbors), orEmpty(services)}
-		return view{data, []*table{bgpNeighborTable(neighbors), siteTable(services)}}, err
+			Neighbors []peclient.BGPNeighbor      `json:"neighbors"`
+			Services  []peclient.BGPService       `json:"services"`
+			Discovery []peclient.DiscoveryService `json:"discovery"`
+		}{orEmpty(neighbors), orEmpty(services), orEmpty(discovery)}
+		return view{data, append([]*table{bgpNeighborTable(neighbors)}, serviceTables(services, discovery)...)}, err
 	})
+	cmd.AddCommand(s.bgpRoutes())
+	return cmd
 }
 
 func bgpNeighborTable(neighbors []peclient.BGPNeighbor) *table {

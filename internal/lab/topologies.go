@@ -7,7 +7,10 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 )
 
-const pwID = 100
+const (
+	pwID       = 100
+	providerAS = 64496
+)
 
 // site adds a host whose whole port is an AC of the service.
 func (d *demo) site(name string, pe *PE) *Host {
@@ -149,16 +152,60 @@ func bgp(d *demo) func() {
   h1 --- pe1 ---+      +--- pe3 --- h3
                 +- rr -+
   h2 --- pe2 ---+      +--- pe4 --- h4   (joins later)`)
-	const as = 64496
-	pes := []*PE{d.PE("pe1"), d.PE("pe2"), d.PE("pe3"), d.PE("pe4")}
-	rr := d.PE("rr")
+	rr, pes := d.reflectorWithClients()
+	for i, h := range d.Hosts {
+		h.Join(service).Site(i + 1)
+	}
+	return func() { d.showJoining(rr, pes) }
+}
+
+func discovery(d *demo) func() {
+	d.draw("PEs that find each other with BGP, and signal their PWs with LDP (RFC 6074)", `
+  h1 --- pe1 ---+      +--- pe3 --- h3
+                +- rr -+
+  h2 --- pe2 ---+      +--- pe4 --- h4   (joins later, and leaves)`)
+	rr, pes := d.reflectorWithClients()
+	for _, pe := range pes {
+		pe.Config.VSI(service).VPLSID(fmt.Sprintf("%d:%d", providerAS, pwID))
+	}
+
+	return func() {
+		d.showJoining(rr, pes)
+		d.showSessions()
+
+		first, late := pes[:3], pes[3]
+		d.heading("pe4 leaves the service; no other PE's configuration changes")
+		late.Config.DeleteService(service)
+		late.Apply()
+		for _, pe := range first {
+			d.Eventually(func() error {
+				if pe.PW(service, late).PW != nil || len(pe.Session(late).Adjacencies) > 0 {
+					return fmt.Errorf("%s still has a PW or a hello adjacency with pe4", pe)
+				}
+				return nil
+			})
+			d.say("%s has no PW to pe4, and no hello adjacency with it", pe)
+		}
+		d.showPWs(first...)
+	}
+}
+
+// reflectorWithClients declares four PEs around a reflector, each with a host in a service that BGP finds.
+func (d *demo) reflectorWithClients() (rr *PE, pes []*PE) {
+	pes = []*PE{d.PE("pe1"), d.PE("pe2"), d.PE("pe3"), d.PE("pe4")}
+	rr = d.PE("rr")
 	for i, pe := range pes {
 		d.Core(pe, rr)
-		d.site(fmt.Sprint("h", i+1), pe).Join(service).Site(i + 1)
-		pe.Config.VSI(service).Discover(fmt.Sprintf("%s:%d", pe.Loopback, pwID), fmt.Sprintf("%d:%d", as, pwID))
-		pe.Config.BGP(as, pe.Loopback).Neighbor(rr.Loopback)
-		rr.Config.BGP(as, rr.Loopback).Client(pe.Loopback).Set("transport/config/passive-mode", true)
+		d.site(fmt.Sprint("h", i+1), pe)
+		pe.Config.VSI(service).Discover(fmt.Sprintf("%s:%d", pe.Loopback, pwID), fmt.Sprintf("%d:%d", providerAS, pwID))
+		pe.Config.BGP(providerAS, pe.Loopback).Neighbor(rr.Loopback)
+		rr.Config.BGP(providerAS, rr.Loopback).Client(pe.Loopback).Set("transport/config/passive-mode", true)
 	}
+	return rr, pes
+}
+
+// showJoining starts all but the last PE, and then that one.
+func (d *demo) showJoining(rr *PE, pes []*PE) {
 	awaitMesh := func(pes []*PE) {
 		for _, pe := range pes {
 			for _, peer := range pes {
@@ -168,27 +215,24 @@ func bgp(d *demo) func() {
 			}
 		}
 	}
+	first, late := pes[:3], pes[3]
+	d.Start(append([]*PE{rr}, first...)...)
+	awaitMesh(first)
+	d.showReflector(rr)
+	d.showPWs(first...)
+	d.showPings(d.Hosts[:3]...)
 
-	return func() {
-		first, late := pes[:3], pes[3]
-		d.Start(append([]*PE{rr}, first...)...)
-		awaitMesh(first)
-		d.showReflector(rr)
-		d.showPWs(first...)
-		d.showPings(d.Hosts[:3]...)
-
-		d.heading("pe4 starts; no other PE's configuration changes")
-		late.Start()
-		awaitMesh(pes)
-		d.showReflector(rr)
-		d.showPWs(late)
-		d.heading("Pings")
-		for _, h := range d.Hosts[:3] {
-			d.ping(d.Hosts[3], h)
-		}
-		d.showBroadcasts(d.Hosts...)
-		d.showMACs(pes[0], late)
+	d.heading("pe4 starts; no other PE's configuration changes")
+	late.Start()
+	awaitMesh(pes)
+	d.showReflector(rr)
+	d.showPWs(late)
+	d.heading("Pings")
+	for _, h := range d.Hosts[:3] {
+		d.ping(d.Hosts[3], h)
 	}
+	d.showBroadcasts(d.Hosts...)
+	d.showMACs(pes[0], late)
 }
 
 func (d *demo) showReflector(rr *PE) {

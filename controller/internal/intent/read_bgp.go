@@ -6,6 +6,8 @@ import (
 	"math"
 	"net/netip"
 	"time"
+
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 )
 
 const (
@@ -34,9 +36,21 @@ func (k *check) readBGP(c *cursor, name string, enabled bool) {
 	k.router.BGP = b
 
 	family := familyEnabled(global, true)
+	groups := map[string]*cursor{}
+	for group := range c.each("peer-groups/peer-group") {
+		groups[group.name("peer-group-name")] = group
+	}
 	for neighbor := range c.each("neighbors/neighbor") {
-		n := k.readBGPNeighbor(neighbor, b)
-		n.Enabled = enabled && neighbor.flag("config/enabled") && familyEnabled(neighbor, family)
+		s, inherited := bgpSettings{neighbor: neighbor}, family
+		if neighbor.has("config/peer-group") {
+			if s.group = groups[neighbor.text("config/peer-group")]; s.group == nil {
+				neighbor.fail("config/peer-group", "there is no peer group %q", neighbor.text("config/peer-group"))
+				continue
+			}
+			inherited = familyEnabled(s.group, family)
+		}
+		n := k.readBGPNeighbor(s, b)
+		n.Enabled = enabled && neighbor.flag("config/enabled") && familyEnabled(neighbor, inherited)
 		b.Neighbors = append(b.Neighbors, n)
 	}
 }
@@ -56,45 +70,80 @@ func familyEnabled(c *cursor, inherited bool) bool {
 	return inherited
 }
 
-func (k *check) readBGPNeighbor(c *cursor, b *BGP) BGPNeighbor {
-	timers := c.in("timers/config")
+// bgpSettings reads a neighbour's leaves, and its peer group's where it has none of its own.
+type bgpSettings struct{ neighbor, group *cursor }
+
+// of returns where a leaf or container is written, and the neighbour if nowhere.
+func (s bgpSettings) of(path string) *cursor {
+	if s.group != nil && !s.neighbor.has(path) && s.group.has(path) {
+		return s.group
+	}
+	return s.neighbor
+}
+
+func (s bgpSettings) has(path string) bool  { return s.of(path).has(path) }
+func (s bgpSettings) flag(path string) bool { return s.of(path).flag(path) }
+
+func (s bgpSettings) timer(leaf string, least uint64) time.Duration {
+	return s.of("timers/config/"+leaf).timer("timers/config/"+leaf, least)
+}
+
+// enabledBy is that of a cursor, with the switch and the setting in either place.
+func (s bgpSettings) enabledBy(path, setting string) bool {
+	if s.has(path) {
+		return s.flag(path)
+	}
+	return s.of(setting).enabledBy(path, setting)
+}
+
+func (k *check) readBGPNeighbor(s bgpSettings, b *BGP) BGPNeighbor {
+	const (
+		as, key, local = "config/peer-as", "config/auth-password", "transport/config/local-address"
+		message        = "config/shutdown-message"
+		keepalive      = "timers/config/keepalive-interval"
+	)
 	n := BGPNeighbor{
-		Address:      k.remote(c, "neighbor-address"),
-		LocalAddress: k.readLocalAddress(c, "transport/config/local-address"),
-		AS:           readAS(c, "config/peer-as"),
-		Passive:      c.flag("transport/config/passive-mode"),
-		Hold:         timers.timer("hold-time", 3),
-		KeepAlive:    timers.timer("keepalive-interval", 1),
-		ConnectRetry: timers.timer("connect-retry", 2),
+		Address:         k.remote(s.neighbor, "neighbor-address"),
+		LocalAddress:    k.readLocalAddress(s.of(local), local),
+		AS:              readAS(s.of(as), as),
+		Passive:         s.flag("transport/config/passive-mode"),
+		Hold:            s.timer("hold-time", 3),
+		KeepAlive:       s.timer("keepalive-interval", 1),
+		ConnectRetry:    s.timer("connect-retry", 2),
+		Unconstrained:   !s.flag("config/route-target-constraint"),
+		ShutdownMessage: s.of(message).text(message),
 	}
-	if c.has("config/auth-password") {
-		n.Key = c.key("config/auth-password")
+	n.BFD = k.readBFD(s.of("enable-bfd"), "multihop "+n.Address.String())
+	if s.has(key) {
+		n.Key = s.of(key).key(key)
 	}
-	if !timers.has("keepalive-interval") {
+	if len(n.ShutdownMessage) > bgp.MaxShutdownMessage {
+		s.of(message).fail(message, "has %d bytes, and a neighbour may take no more than %d", len(n.ShutdownMessage), bgp.MaxShutdownMessage)
+	}
+	if !s.has(keepalive) {
 		n.KeepAlive = min(n.KeepAlive, (n.Hold / 3).Truncate(time.Second))
 	} else if n.KeepAlive >= n.Hold {
-		timers.fail("keepalive-interval", "must be shorter than the hold time, %v", n.Hold)
+		s.of(keepalive).fail(keepalive, "must be shorter than the hold time, %v", n.Hold)
 	}
 
-	multihop := c.in("ebgp-multihop/config")
-	if ttl := multihop.within("multihop-ttl", 1, math.MaxUint8); multihop.enabledBy("enabled", "multihop-ttl") {
-		n.MultihopTTL = uint8(cmp.Or(ttl, math.MaxUint8))
+	const multihop, ttl = "ebgp-multihop/config/enabled", "ebgp-multihop/config/multihop-ttl"
+	if hops := s.of(ttl).within(ttl, 1, math.MaxUint8); s.enabledBy(multihop, ttl) {
+		n.MultihopTTL = uint8(cmp.Or(hops, math.MaxUint8))
 		if n.AS == b.AS {
-			multihop.fail("enabled", "is for an external neighbour, and this one is in our AS")
+			s.neighbor.fail(multihop, "is for an external neighbour, and this one is in our AS")
 		}
 	}
 
-	const client, cluster = "route-reflector-client", "route-reflector-cluster-id"
-	reflector := c.in("route-reflector/config")
-	if n.ReflectorClient = reflector.enabledBy(client, cluster); n.ReflectorClient {
+	const client, cluster = "route-reflector/config/route-reflector-client", "route-reflector/config/route-reflector-cluster-id"
+	if n.ReflectorClient = s.enabledBy(client, cluster); n.ReflectorClient {
 		n.ClusterID = b.RouterID
-		if id := reflector.value(cluster); id.IsNumber() {
+		if id := s.of(cluster).value(cluster); id.IsNumber() {
 			n.ClusterID = netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(id.Uint()))))
 		} else if id.IsSet() {
-			n.ClusterID = readQuad(reflector, cluster)
+			n.ClusterID = readQuad(s.of(cluster), cluster)
 		}
 		if n.AS != b.AS {
-			reflector.fail(client, "is for an internal neighbour, and this one is in AS %d", n.AS)
+			s.neighbor.fail(client, "is for an internal neighbour, and this one is in AS %d", n.AS)
 		}
 	}
 	return n

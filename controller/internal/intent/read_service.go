@@ -61,6 +61,9 @@ func (k *check) releaseService(name string) {
 	k.used.staticMACs -= len(s.FDB.Static)
 	if s.BGP != nil {
 		k.rds.remove(s.BGP.RD)
+		if s.BGP.AutoDiscovery() {
+			k.rds.remove(s.BGP.VPLSID)
+		}
 	}
 	for _, p := range s.Points {
 		for _, e := range p.Endpoints {

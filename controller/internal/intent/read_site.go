@@ -23,8 +23,11 @@ const (
 	maxRouteTargets    = 256 // that one UPDATE carries
 )
 
-// discoveredPoint matches the ids of the points that BGP adds to a service.
-var discoveredPoint = regexp.MustCompile(`^site-[0-9]+$`)
+// These match the ids of the points that BGP adds to a service of either kind.
+var (
+	discoveredPoint = regexp.MustCompile(`^site-[0-9]+$`)
+	memberPoint     = regexp.MustCompile(`^pe-[0-9]+(\.[0-9]+){3}$`)
+)
 
 // readSite returns nil for a service that has no leaf of BGP VPLS.
 func (k *check) readSite(c *cursor, s *Service) *BGPSite {
@@ -41,7 +44,8 @@ func (k *check) readSite(c *cursor, s *Service) *BGPSite {
 			}
 		}
 	}
-	if places == nil && !c.has(rd) && !c.has("inter-instance-policies") {
+	discovery := c.sets("bgp-discovery/config")
+	if places == nil && !discovery && !c.has(rd) && !c.has("inter-instance-policies") {
 		return nil
 	}
 
@@ -49,19 +53,17 @@ func (k *check) readSite(c *cursor, s *Service) *BGPSite {
 	site := &BGPSite{
 		Import:      readRouteTargets(policy, "import-route-target"),
 		Export:      readRouteTargets(policy, "export-route-target"),
-		VEID:        agreed(places, siteID, math.MaxUint16),
-		BlockOffset: cmp.Or(agreed(places, blockOffset, math.MaxUint16), defaultBlockOffset),
-		BlockSize:   cmp.Or(agreed(places, blockSize, maxBlockSize), defaultBlockSize),
-		Preference:  uint16(config.number("preference")),
 		ControlWord: c.flag("encapsulation/config/control-word"),
-		FlowLabel:   readFlowLabel(config),
-		Group:       fib.SplitHorizonGroup(config.number("split-horizon-group")),
 	}
-	if !slices.ContainsFunc(places, func(p *cursor) bool { return p.has(siteID) }) {
-		config.fail(siteID, "BGP VPLS needs a site id, here or on a LOCAL endpoint")
-	}
-	if int(site.BlockOffset)+int(site.BlockSize) > 1<<16 {
-		config.fail(blockOffset, "a block of %d at %d runs past the last VE id", site.BlockSize, site.BlockOffset)
+	reserved := discoveredPoint
+	if discovery {
+		reserved = memberPoint
+		k.readDiscovery(c.in("bgp-discovery/config"), s, site)
+		for _, place := range places {
+			place.fail("", "is for PWs that BGP signals, and with a vpls-id LDP does")
+		}
+	} else {
+		readBlocks(config, places, site)
 	}
 
 	var err error
@@ -76,11 +78,51 @@ func (k *check) readSite(c *cursor, s *Service) *BGPSite {
 		c.fail(rd, "BGP VPLS needs the protocol BGP in the default instance")
 	}
 	for point := range c.each(pointList) {
-		if discoveredPoint.MatchString(point.text("connection-point-id")) {
+		if reserved.MatchString(point.text("connection-point-id")) {
 			point.fail("connection-point-id", "such names are kept for the sites that BGP discovers")
 		}
 	}
+	for member := range c.each(memberList) {
+		if discovery && memberPoint.MatchString(member.text("id")) {
+			member.fail("id", "such names are kept for the sites that BGP discovers")
+		}
+	}
 	return site
+}
+
+// readBlocks reads what RFC 4761 needs.
+func readBlocks(config *cursor, places []*cursor, site *BGPSite) {
+	site.VEID = agreed(places, siteID, math.MaxUint16)
+	site.BlockOffset = cmp.Or(agreed(places, blockOffset, math.MaxUint16), defaultBlockOffset)
+	site.BlockSize = cmp.Or(agreed(places, blockSize, maxBlockSize), defaultBlockSize)
+	site.Preference = uint16(config.number("preference"))
+	site.FlowLabel, site.Group = readFlowLabel(config), fib.SplitHorizonGroup(config.number("split-horizon-group"))
+	if !slices.ContainsFunc(places, func(p *cursor) bool { return p.has(siteID) }) {
+		config.fail(siteID, "BGP VPLS needs a site id, here or on a LOCAL endpoint; or give bgp-discovery a vpls-id, for LDP to signal")
+	}
+	if int(site.BlockOffset)+int(site.BlockSize) > 1<<16 {
+		config.fail(blockOffset, "a block of %d at %d runs past the last VE id", site.BlockSize, site.BlockOffset)
+	}
+}
+
+// readDiscovery reads what RFC 6074 needs.
+func (k *check) readDiscovery(config *cursor, s *Service, site *BGPSite) {
+	const id = "vpls-id"
+	site.FlowLabel, site.Group = readFlowLabel(config), fib.SplitHorizonGroup(config.number("split-horizon-group"))
+	site.Tagged = k.tagged
+	if !config.require(id) {
+		return
+	}
+	// No RD has the type of a VPLS id, so one table holds both.
+	var err error
+	if site.VPLSID, err = parseAGI(config.text(id)); err != nil {
+		config.fail(id, "%v", err)
+	} else if other, taken := k.rds.claim(site.VPLSID, s.Name); taken {
+		config.fail(id, "%s is already that of %q", config.text(id), other)
+	}
+	if !k.router.LDP.LSRID.IsValid() && !k.ldpFaulty {
+		config.fail(id, "needs LDP: set mpls/signaling-protocols/ldp/global/config/lsr-id in the default instance")
+	}
 }
 
 // agreed returns a leaf that must be the same in every place that has it, and 0 if none has.

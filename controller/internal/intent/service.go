@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"iter"
 	"net/netip"
 	"time"
 
@@ -108,7 +109,7 @@ type StaticPW struct {
 	In, Out mpls.Label
 }
 
-// BGPSite is a service's part in BGP VPLS (RFC 4761).
+// BGPSite is a service's part in BGP VPLS (RFC 4761), or in auto-discovery for LDP (RFC 6074).
 type BGPSite struct {
 	// RD, Import and Export are as they go on the wire.
 	RD             [8]byte
@@ -120,4 +121,23 @@ type BGPSite struct {
 	ControlWord    bool
 	FlowLabel      FlowLabel
 	Group          fib.SplitHorizonGroup
+	// VPLSID, as it goes on the wire, replaces the VE id, the blocks and the preference.
+	VPLSID [8]byte
+	Tagged bool // the mode of the PWs, with VPLSID only
+}
+
+// AutoDiscovery reports whether BGP only finds the peers, and LDP signals the PWs.
+func (b *BGPSite) AutoDiscovery() bool { return b.VPLSID != [8]byte{} }
+
+// PWs yields the configured PWs.
+func (s *Service) PWs() iter.Seq[*PW] {
+	return func(yield func(*PW) bool) {
+		for _, p := range s.Points {
+			for _, e := range p.Endpoints {
+				if e.PW != nil && !yield(e.PW) {
+					return
+				}
+			}
+		}
+	}
 }

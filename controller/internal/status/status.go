@@ -52,11 +52,12 @@ type Tunnel struct {
 // Service is a VSI.
 type Service struct {
 	// Reason is empty when the service can carry a frame between two of its ports.
-	Reason Reason
-	Detail string
-	VSI    fib.VSIID
-	Points []Point
-	BGP    *BGPSite
+	Reason    Reason
+	Detail    string
+	VSI       fib.VSIID
+	Points    []Point
+	BGP       *BGPSite
+	Discovery *Discovery
 }
 
 // Point is a bridge port: a connection point, or a PW that BGP discovered.

@@ -56,13 +56,21 @@ func (t *Telemetry) writeNeighbors(root *gnmi.Editor, b, old *batch) {
 			writeBGPNeighbor(e.Entry(bgpNeighborList, address(addr)), n, router.BGP.AS)
 		}
 	}
+	if b.router == nil && len(bgpChanged) == 0 {
+		return
+	}
+	for _, n := range router.BGP.Neighbors {
+		if _, changed := bgpChanged[n.Address]; changed || b.router != nil {
+			writeBGPSettings(bgpProtocol(root, router).Entry(bgpNeighborList, address(n.Address)), n)
+		}
+	}
 }
 
 func (s *state) writeLDPNeighbor(e *gnmi.Editor, n *ldp.Neighbor) {
 	state := e.Child("state")
 	state.Set("session-state", name(n.State.String()))
 	state.Set("transport-address", address(n.TransportAddress))
-	state.Set("role", choose(n.Active, "ACTIVE", "PASSIVE"))
+	state.Set("role", when(n.TransportAddress.IsValid(), choose(n.Active, "ACTIVE", "PASSIVE")))
 	state.Set("session-holdtime", when(n.HoldTime != 0, seconds(n.HoldTime)))
 	state.Set("max-pdu-length", nonZero(n.MaxPDULength))
 	state.Set("up-since", timestamp(n.UpSince))
@@ -151,6 +159,7 @@ func writeBGPNeighbor(e *gnmi.Editor, n *bgp.NeighborState, localAS uint32) {
 	state.Set("last-established", timestamp(n.LastEstablished))
 	state.Set("established-transitions", number(n.EstablishedTransitions))
 	state.Set("last-error", text(n.LastError))
+	state.Set("route-target-constraint-active", boolean(n.Constrained))
 	state.Set("route-limit-exceeded", boolean(n.MaxRoutesExceeded))
 	state.Set("supported-capabilities",
 		when(n.Capabilities.VPLS, name("MPBGP")),

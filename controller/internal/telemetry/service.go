@@ -23,6 +23,7 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 		}
 		e := instance(root, serviceName)
 		e.Delete("bgp-vpls")
+		e.Delete("bgp-discovery")
 		if service == nil {
 			e.Delete("state")
 			continue
@@ -34,6 +35,9 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 		e.Set(atLimit, boolean(summary(t.state.fdbs[serviceName]).AtLimit))
 		if service.BGP != nil {
 			writeSite(e.Child("bgp-vpls"), service.BGP)
+		}
+		if service.Discovery != nil {
+			writeDiscovery(e.Child("bgp-discovery"), service.Discovery)
 		}
 	}
 	for serviceName, fdb := range b.fdbs {
@@ -47,7 +51,8 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 
 // sameSummary is true of most changes to a service, which are to its points.
 func sameSummary(a, b *status.Service) bool {
-	return a != nil && b != nil && a.BGP == nil && b.BGP == nil && a.Reason == b.Reason && a.Detail == b.Detail && a.VSI == b.VSI
+	return a != nil && b != nil && a.BGP == nil && b.BGP == nil && a.Discovery == nil && b.Discovery == nil &&
+		a.Reason == b.Reason && a.Detail == b.Detail && a.VSI == b.VSI
 }
 
 // summary is that of an empty table for nil.

@@ -30,6 +30,7 @@ type Source interface {
 	HostStats() host.Stats
 	LDPNeighbors(context.Context) []ldp.Neighbor
 	BGPNeighbors() []bgp.NeighborState
+	BGPRoutes(ctx context.Context, wanted func(bgp.RD) bool) (bgp.Listing, error)
 	BFDSessions() []bfd.Status
 }
 

@@ -62,7 +62,7 @@ func (n *Node) MD5(key string) *Node {
 	return n
 }
 
-// BFD watches a Route's next hop, an LDPInterface or an LDPTarget.
+// BFD watches a Route's next hop, an LDPInterface, an LDPTarget, or a BGP neighbour or peer group.
 func (n *Node) BFD(interval time.Duration, multiplier int) *Node {
 	n.At("enable-bfd/config").Set("enabled", true).Set("detection-multiplier", multiplier).
 		Set("desired-minimum-tx-interval", interval.Microseconds()).Set("required-minimum-receive", interval.Microseconds())
@@ -119,6 +119,16 @@ func (c Config) BGP(as uint32, routerID netip.Addr) BGP {
 func (b BGP) Neighbor(peer netip.Addr) *Node {
 	return b.At("neighbors/neighbor[neighbor-address=%s]", peer).Set("config/peer-as", b.as).
 		Set("transport/config/local-address", b.id).Set("timers/config/connect-retry", 2)
+}
+
+// Group returns the peer group of that name, which it adds if need be.
+func (b BGP) Group(name string) *Node {
+	return b.At("peer-groups/peer-group[peer-group-name=%s]", name)
+}
+
+// Member adds a neighbour that has all its settings from a peer group.
+func (b BGP) Member(peer netip.Addr, group string) *Node {
+	return b.At("neighbors/neighbor[neighbor-address=%s]", peer).Set("config/peer-group", group)
 }
 
 // Client adds a Neighbor whose routes are reflected.

@@ -41,12 +41,15 @@ func (s Service) StaticMAC(mac ether.MAC, vlan ether.VLANID, point string) Servi
 	return s
 }
 
-// Discover joins the service to BGP VPLS. One of its ACs also needs a Site.
+// Discover joins the service to BGP VPLS. It also needs a VPLSID, or a Site on one of its ACs.
 func (s Service) Discover(rd, routeTarget string) Service {
 	s.At("inter-instance-policies/import-export-policy/config").
 		Set("import-route-target", []string{routeTarget}).Set("export-route-target", []string{routeTarget})
 	return s.Set("config/route-distinguisher", rd)
 }
+
+// VPLSID has LDP signal the PWs to the peers that Discover finds, in place of a Site.
+func (s Service) VPLSID(id string) Service { return s.Set("bgp-discovery/config/vpls-id", id) }
 
 // AC adds a connection point for a subinterface. Both it and its endpoint are named as in "ac0.20".
 func (s Service) AC(sub Subinterface) Endpoint { return s.Point(sub.String()).AC(sub) }

@@ -60,9 +60,12 @@ func (s *service) holds(k blockKey) bool {
 // (RFC 4761, 3.2.3, step 3). A site counts even if its blocks do not cover us
 // yet, since it may be waiting for us in the same way.
 func (s *service) neededBlocks(restored []blockKey) set[blockKey] {
+	if s.AutoDiscovery() {
+		return nil
+	}
 	needed := set[blockKey]{s.blockFor(s.BlockOffset): {}}
 	for p := range s.paths {
-		if p.Size > 0 && p.VEID != s.VEID && p.NextHop != s.NextHop {
+		if p.Size > 0 && p.VEID != s.VEID && s.refusal(p) == "" {
 			needed.add(s.blockFor(p.VEID))
 		}
 	}
@@ -81,6 +84,9 @@ func (s *service) unneededBlocks(restored []blockKey) []blockKey {
 
 // assignBlocks gets labels for the needed blocks, the first block first.
 func (s *service) assignBlocks(labels Labels, restored []blockKey) error {
+	if s.AutoDiscovery() {
+		return nil
+	}
 	needed := slices.SortedFunc(maps.Keys(s.neededBlocks(restored)), compareOffsets)
 	for _, k := range slices.Insert(needed, 0, s.blockFor(s.BlockOffset)) {
 		if s.holds(k) {

@@ -65,6 +65,10 @@ func compareServices(a, b *service) int { return cmp.Compare(a.Name, b.Name) }
 
 // decide computes the service's state and routes, and adds what is new to c.
 func (s *service) decide(c *Changes, endOfRIB bool, blockErr error) {
+	if s.AutoDiscovery() {
+		s.decideMembers(c)
+		return
+	}
 	next := State{Name: s.Name, BlockError: blockErr, Sites: s.discover()}
 
 	own := s.ownSite()
@@ -115,8 +119,8 @@ func (s *service) discover() []Site {
 	var sites []Site
 	var latest uint64
 	for _, p := range paths {
-		if p.NextHop == s.NextHop {
-			continue // our own, come back
+		if s.refusal(p) != "" {
+			continue
 		}
 		if n := len(sites); n == 0 || sites[n-1].VEID != p.VEID || sites[n-1].NextHop != p.NextHop {
 			sites, latest = append(sites, Site{VEID: p.VEID, NextHop: p.NextHop}), 0
@@ -244,8 +248,8 @@ func (s *service) relearn(next State) []bgp.VEID {
 			continue
 		}
 		to, _ := findSite(s.state.Sites, claim{old.VEID, old.Peer})
-		i, found := slices.BinarySearchFunc(next.PWs, old.VEID, func(pw PW, id bgp.VEID) int { return cmp.Compare(pw.VEID, id) })
-		if !found || next.PWs[i].Reason != Usable ||
+		now, found := findPW(next.PWs, old.VEID)
+		if !found || now.Reason != Usable ||
 			slices.ContainsFunc(lost, func(l Site) bool { return l.NextHop == to.NextHop && (l.RD == to.RD || len(l.Blocks) == 0) }) {
 			flush = append(flush, old.VEID)
 		}
@@ -263,6 +267,13 @@ func (s *service) hasLeft(old Site, next State) bool {
 	name := claim{old.VEID, old.NextHop}
 	now, ok := findSite(next.Sites, name)
 	return !ok || !now.Forwarder || now.down() || old.forwarding() && !now.forwarding() || s.withdrawn.has(name)
+}
+
+func findPW(pws []PW, id bgp.VEID) (PW, bool) {
+	if i, found := slices.BinarySearchFunc(pws, id, func(pw PW, id bgp.VEID) int { return cmp.Compare(pw.VEID, id) }); found {
+		return pws[i], true
+	}
+	return PW{}, false
 }
 
 func findSite(sites []Site, name claim) (Site, bool) {

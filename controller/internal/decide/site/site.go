@@ -1,5 +1,6 @@
 // Package site turns VPLS routes into pseudowires (RFC 4761): it assigns label
-// blocks, and elects the forwarder of each multi-homed site. It does no I/O.
+// blocks, and elects the forwarder of each multi-homed site. For a service that
+// LDP signals it finds the peers (RFC 6074). It does no I/O.
 //
 // The owner of a Table tells it what happened, and then acts on Changes:
 //
@@ -46,6 +47,12 @@ type Service struct {
 	// Such a site does not forward before End-of-RIB. Zero is sent as 100.
 	Preference uint16
 	NextHop    netip.Addr
+
+	// VPLSID makes it a service that LDP signals. It then has no VE id and no
+	// blocks, and NextHop is its PE_addr too.
+	VPLSID bgp.VPLSID
+	// Configured are the peers that such a service has a PW to already.
+	Configured []netip.Addr
 }
 
 // Changes is what the owner of a Table must do.
@@ -78,6 +85,12 @@ type State struct {
 	BlockError error
 	Sites      []Site // ordered by VE id, then next hop
 	PWs        []PW   // one for each remote VE id that has labels, in order
+
+	// A service that LDP signals has these in place of blocks, sites and PWs.
+	VPLSID         bgp.VPLSID
+	PE             netip.Addr // our PE_addr
+	Members        []Member   // ordered by PE
+	MembersRefused int        // those beyond MaxMembers
 }
 
 // Site is one remote PE's claim to a VE id, which may be ours too.

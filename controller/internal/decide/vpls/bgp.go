@@ -32,15 +32,15 @@ func (e *Engine) RoutesChanged(events bgp.Events) {
 	}
 }
 
-func (e *Engine) setBGPNextHop(config *intent.BGP) {
-	var nextHop netip.Addr
-	if config != nil {
-		nextHop = config.RouterID
+func (e *Engine) setRouter(r *intent.Router) {
+	var routerID netip.Addr
+	if r.BGP != nil {
+		routerID = r.BGP.RouterID
 	}
-	if e.bgpNextHop == nextHop {
+	if e.routerID == routerID && e.lsrID == r.LDP.LSRID {
 		return
 	}
-	e.bgpNextHop = nextHop
+	e.routerID, e.lsrID = routerID, r.LDP.LSRID
 	for _, s := range e.services {
 		if s.config.BGP != nil {
 			e.setSite(s)
@@ -50,6 +50,7 @@ func (e *Engine) setBGPNextHop(config *intent.BGP) {
 
 func (e *Engine) setSite(s *service) {
 	c := s.config.BGP
+	e.forgetVPLSID(s)
 	if c == nil {
 		if s.site != nil {
 			e.sites.RemoveService(s.config.Name)
@@ -57,16 +58,23 @@ func (e *Engine) setSite(s *service) {
 		}
 		return
 	}
-	if s.site == nil {
-		s.site = &site.State{Forwarder: c.Preference == 0}
+	// What was discovered under another VPLS id, or none, is of no use.
+	if s.site == nil || s.site.VPLSID != c.VPLSID {
+		s.site = &site.State{Forwarder: c.Preference == 0, VPLSID: c.VPLSID, PE: e.lsrID}
 	}
-	e.sites.SetService(site.Service{
+	settings := site.Service{
 		Name: s.config.Name, RD: c.RD, Import: routeTargets(c.Import), Export: routeTargets(c.Export),
 		VEID: bgp.VEID(c.VEID), BlockOffset: bgp.VEID(c.BlockOffset), BlockSize: c.BlockSize,
 		MTU: s.config.MTU, ControlWord: c.ControlWord,
 		FlowTransmit: c.FlowLabel.Transmit, FlowReceive: c.FlowLabel.Receive,
-		Preference: c.Preference, NextHop: e.bgpNextHop,
-	})
+		Preference: c.Preference, NextHop: e.routerID,
+	}
+	if c.AutoDiscovery() {
+		// The other PEs open an LDP session to our next hop.
+		settings.VPLSID, settings.NextHop, settings.Configured = c.VPLSID, e.lsrID, configuredPeers(s.config)
+		e.vplsIDs[c.VPLSID] = s
+	}
+	e.sites.SetService(settings)
 }
 
 func routeTargets(wire [][8]byte) []bgp.RouteTarget {
@@ -149,7 +157,7 @@ func (e *Engine) collectSites() {
 
 // discovered adds a point for each remote site.
 func (b *builder) discovered() {
-	if b.s.site == nil {
+	if b.s.site == nil || b.s.config.BGP.AutoDiscovery() {
 		return
 	}
 	name := b.s.config.Name
@@ -223,7 +231,7 @@ func (p *point) yields() bool {
 }
 
 func siteStatus(s *site.State) *status.BGPSite {
-	if s == nil {
+	if s == nil || s.VPLSID != (bgp.VPLSID{}) {
 		return nil
 	}
 	out := &status.BGPSite{Forwarder: s.Forwarder, Blocks: blockStatus(s.Blocks)}

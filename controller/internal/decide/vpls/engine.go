@@ -62,14 +62,15 @@ type Engine struct {
 	macs    *fdb.Table
 	sites   *site.Table
 
-	links       map[string]*link
-	attachments map[intent.SubinterfaceID]*attachment
-	services    map[string]*service
-	vsis        map[fib.VSIID]*service
-	signalled   map[ldp.PWKey]*endpoint
-	peers       map[netip.Addr]set[*endpoint]
-	bgpNextHop  netip.Addr
-	endOfRIB    bool
+	links           map[string]*link
+	attachments     map[intent.SubinterfaceID]*attachment
+	services        map[string]*service
+	vsis            map[fib.VSIID]*service
+	signalled       map[ldp.PWKey]*endpoint
+	peers           map[netip.Addr]set[*endpoint]
+	vplsIDs         map[bgp.VPLSID]*service
+	routerID, lsrID netip.Addr
+	endOfRIB        bool
 	// yieldSeq is the last Delta that blocked a multi-homed site.
 	yieldSeq uint64
 
@@ -94,6 +95,7 @@ func New(l *ledger.Ledger, tunnels Tunnels, macCapacity int) *Engine {
 		services:    map[string]*service{},
 		vsis:        map[fib.VSIID]*service{},
 		signalled:   map[ldp.PWKey]*endpoint{},
+		vplsIDs:     map[bgp.VPLSID]*service{},
 		peers:       map[netip.Addr]set[*endpoint]{},
 		switchState: switchState{seq: 1, refusedHops: map[fib.NextHopID]error{}},
 		dirty:       set[*service]{},
@@ -107,14 +109,22 @@ func New(l *ledger.Ledger, tunnels Tunnels, macCapacity int) *Engine {
 func (e *Engine) Apply(c intent.Change) {
 	e.now = time.Now()
 	if c.Router != nil {
-		e.setBGPNextHop(c.Router.BGP)
+		e.setRouter(c.Router)
 	}
 	// In order, so that one configuration always gets the same labels.
 	for _, id := range slices.SortedFunc(maps.Keys(c.Subinterfaces), compareSubinterfaces) {
 		e.setAttachment(id, c.Subinterfaces[id])
 	}
+	var changed []*intent.Service // as they were and as they are
 	for _, name := range slices.Sorted(maps.Keys(c.Services)) {
+		if s := e.services[name]; s != nil {
+			changed = append(changed, s.config)
+		}
+		changed = append(changed, c.Services[name])
 		e.setService(name, c.Services[name])
+	}
+	for _, config := range changed {
+		e.revisitMembers(config)
 	}
 }
 

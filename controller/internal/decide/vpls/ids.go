@@ -2,9 +2,11 @@ package vpls
 
 import (
 	"fmt"
+	"net/netip"
 	"strconv"
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
@@ -64,6 +66,20 @@ func siteKey(service string, id bgp.VEID) string {
 func parseSiteKey(key string) (service string, id bgp.VEID, ok bool) {
 	_, err := fmt.Sscanf(key, "%q site %d", &service, &id)
 	return service, id, err == nil
+}
+
+const memberKeyFormat = "%q pe %s at %s"
+
+func memberKey(service string, m site.Member) string {
+	return fmt.Sprintf(memberKeyFormat, service, m.PE, m.Peer)
+}
+
+func parseMemberKey(key string) (service string, m site.Member, ok bool) {
+	var pe, peer string
+	_, err := fmt.Sscanf(key, memberKeyFormat, &service, &pe, &peer)
+	m.PE, _ = netip.ParseAddr(pe)
+	m.Peer, _ = netip.ParseAddr(peer)
+	return service, m, err == nil && m.PE.Is4() && m.Peer.Is4()
 }
 
 // pwKey holds all that makes a PW a different one, so that a change to any of it

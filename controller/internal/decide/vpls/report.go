@@ -12,7 +12,7 @@ import (
 
 // report publishes the service's state.
 func (e *Engine) report(s *service) {
-	out := &status.Service{VSI: s.vsi, BGP: siteStatus(s.site), Points: make([]status.Point, len(s.points))}
+	out := &status.Service{VSI: s.vsi, BGP: siteStatus(s.site), Discovery: discoveryStatus(s), Points: make([]status.Point, len(s.points))}
 	forwarding, tagged := 0, s.carriesTag()
 	for i, p := range s.points {
 		out.Points[i] = status.Point{

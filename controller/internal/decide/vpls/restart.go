@@ -3,6 +3,7 @@ package vpls
 import (
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
@@ -25,6 +26,7 @@ type restart struct {
 	pws        map[fib.CircuitID]*restoredPW
 	stations   map[fib.VSIID][]fib.Station
 	sites      map[string][]bgp.VEID
+	members    map[string][]site.Member
 }
 
 type restoredPW struct {
@@ -43,6 +45,7 @@ func (e *Engine) Adopt(a fib.Adoption, graceful Graceful) {
 		pws:        map[fib.CircuitID]*restoredPW{},
 		stations:   map[fib.VSIID][]fib.Station{},
 		sites:      map[string][]bgp.VEID{},
+		members:    map[string][]site.Member{},
 	}
 	for _, p := range a.Ports {
 		// The ledger may lack the newest ids.
@@ -70,6 +73,11 @@ func (e *Engine) Adopt(a fib.Adoption, graceful Graceful) {
 				r.sites[service] = append(r.sites[service], id)
 			}
 		}
+		for _, key := range e.ids.bridgePorts.Keys() {
+			if service, m, ok := parseMemberKey(key); ok {
+				r.members[service] = append(r.members[service], m)
+			}
+		}
 		e.sites.Restore(e.ids.blocks.Keys())
 	}
 	e.restart = r
@@ -87,7 +95,7 @@ func (e *Engine) Avoid(labels []fib.PWLabel) {
 // EndRestart gives up on whatever signalling has not confirmed.
 func (e *Engine) EndRestart() {
 	e.now = time.Now()
-	sites := e.restart.sites
+	sites, members := e.restart.sites, e.restart.members
 	e.restart = restart{}
 	for name, s := range e.services {
 		for _, p := range s.points {
@@ -98,7 +106,7 @@ func (e *Engine) EndRestart() {
 				}
 			}
 		}
-		if len(sites[name]) > 0 {
+		if len(sites[name])+len(members[name]) > 0 {
 			e.build(s)
 		} else if s.site != nil {
 			e.touch(s)

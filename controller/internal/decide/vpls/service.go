@@ -108,6 +108,7 @@ func (e *Engine) removeService(s *service) {
 		}
 	}
 	if s.site != nil {
+		e.forgetVPLSID(s)
 		e.sites.RemoveService(name)
 	}
 	if s.vsi != 0 {
@@ -142,6 +143,7 @@ func (e *Engine) build(s *service) {
 		b.configured(&s.config.Points[i])
 	}
 	b.discovered()
+	b.members()
 
 	for _, p := range b.points {
 		e.activate(p, nil)

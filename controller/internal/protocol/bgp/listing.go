@@ -23,6 +23,8 @@ type Listed struct {
 	Stale   bool
 	// Reason says why Events leaves a neighbour's route out.
 	Reason string
+	// Services is for the caller, who knows which of them import the route.
+	Services []string
 }
 
 // Routes lists the routes whose RD is wanted, or all if that is nil.
