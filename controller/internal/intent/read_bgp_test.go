@@ -34,7 +34,10 @@ func (v baseValues) member() *BGPNeighbor {
 }
 
 func init() {
-	leafCases = append(leafCases, []leafCase{
+	leafCases = append(leafCases, []struct {
+		name, lines string
+		want        func(v baseValues)
+	}{
 		{"peer group", withGroup, func(v baseValues) { v.member() }},
 		{"neighbour overrides its group", withGroup + `
 			$PEER config/shutdown-message=later config/route-target-constraint=true transport/config/passive-mode=false timers/config/hold-time=90

@@ -1,11 +1,14 @@
 package telemetry
 
 import (
+	"context"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/internal/peclient"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
@@ -32,9 +35,9 @@ func TestNeighborsFollowARenamedInstance(t *testing.T) {
 	equal(t, "adjacencies, by port and not by twin", ldp[0].Adjacencies,
 		[]peclient.Adjacency{{Type: "LINK", Remote: nextHop, Local: netip.IPv4Unspecified(), Interface: "core0"}})
 
-	bgp, err := r.pe.BGPNeighbors(r.ctx)
-	if r.check(err); len(bgp) != 1 || !bgp[0].Up() || bgp[0].Routes != 6 {
-		t.Errorf("BGP = %+v, want one that is up with 6 routes", bgp)
+	neighbors, err := r.pe.BGPNeighbors(r.ctx)
+	if r.check(err); len(neighbors) != 1 || !neighbors[0].Up() || neighbors[0].Routes != 6 {
+		t.Errorf("BGP = %+v, want one that is up with 6 routes", neighbors)
 	}
 	sites, err := r.pe.BGPServices(r.ctx)
 	r.check(err)
@@ -60,4 +63,38 @@ func TestLateEventDoesNotReviveABFDSession(t *testing.T) {
 	sessions, err = r.pe.BFDSessions(r.ctx)
 	r.check(err)
 	equal(t, "sessions", sessions, nil)
+}
+
+func (s *source) BGPRoutes(_ context.Context, wanted func(bgp.RD) bool) (bgp.Listing, error) {
+	block := bgp.Route{
+		NLRI:    bgp.NLRI{RD: bgp.RD{7: 1}, VEID: 3, Block: bgp.Block{Offset: 1, Size: 8, Base: 1000}},
+		Targets: []bgp.RouteTarget{{0, 2, 7: 1}, {0, 2, 7: 1}}, NextHop: otherPeer, Preference: 100,
+		Layer2: bgp.Layer2Info{Encapsulation: bgp.EncapsulationVPLS, Flags: bgp.FlagControlWord, MTU: 1400},
+	}
+	member := bgp.Route{NLRI: bgp.NLRI{RD: bgp.RD{7: 2}, PE: otherPeer}, NextHop: otherPeer, VPLSID: bgp.VPLSID{0, 10, 7: 2}}
+	routes := []bgp.Listed{
+		{Path: bgp.Path{ID: 1, Neighbor: otherPeer, Route: block}, Services: []string{"blue"}, Reason: "MTU mismatch"},
+		{Path: bgp.Path{ID: 2, Route: member}},
+		{Path: bgp.Path{ID: 3, Neighbor: otherPeer}, Unknown: []byte{0xab}, Stale: true},
+	}
+	return bgp.Listing{Routes: slices.DeleteFunc(routes, func(r bgp.Listed) bool { return wanted != nil && !wanted(r.RD) }), Omitted: 7}, nil
+}
+
+func TestBGPRoutesAreListedWholeOrByRD(t *testing.T) {
+	r := newRig(t, testConfig)
+	r.showEverything()
+	want := []peclient.BGPRoute{
+		{RD: "0:0", Kind: "UNKNOWN", Neighbor: otherPeer, Stale: true, NLRI: "ab"},
+		{
+			RD: "0:1", Kind: "LABEL_BLOCK", Neighbor: otherPeer, NextHop: otherPeer, Targets: []string{"0:1"}, Preference: 100,
+			Services: []string{"blue"}, Reason: "MTU mismatch",
+			SiteID: 3, Offset: 1, Size: 8, Base: 1000, Encapsulation: 19, MTU: 1400, Flags: []string{"C"},
+		},
+		{RD: "0:2", Kind: "AUTO_DISCOVERY", NextHop: otherPeer, PE: otherPeer, VPLSID: "0:2"},
+	}
+	for rd, want := range map[string]peclient.BGPRoutes{"": {Routes: want, Omitted: 7}, "0:2": {Routes: want[2:]}} {
+		got, err := r.pe.BGPRoutes(r.ctx, rd)
+		r.check(err)
+		equal(t, "the routes of "+rd, got, want)
+	}
 }
