@@ -52,7 +52,7 @@ func TestNewPayloadTakesNewLabels(t *testing.T) {
 	c.ControlWord, c.FlowReceive = false, true
 	table.SetService(c)
 	changes := table.Changes()
-	check(t, "withdrawn base", changes.Withdraw[0].Base, 1000)
+	check(t, "place of the new block", changes.Advertise[0].Base%mpls.QuarterSize, 1008)
 	check(t, "payload", changes.Advertise[0].Base.Payload(), mpls.Payload{FlowLabel: true})
 	check(t, "flags", changes.Advertise[0].Layer2.Flags, 0x04)
 }

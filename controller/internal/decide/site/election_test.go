@@ -94,7 +94,7 @@ func (m mesh) step(t *rapid.T) bool {
 	n := m[link[1]]
 	msg := n.inbox[link[0]][0]
 	n.inbox[link[0]] = n.inbox[link[0]][1:]
-	key := message{from: msg.from, nlri: msg.nlri}
+	key := message{from: msg.from, nlri: msg.nlri.Identity()}
 	if msg.route == nil {
 		n.Apply(bgp.Events{Removed: []bgp.PathID{n.known[key]}})
 		delete(n.known, key)

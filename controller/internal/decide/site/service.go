@@ -81,7 +81,8 @@ func (s *service) decide(c *Changes, endOfRIB bool, blockErr error) {
 		rivals[elect(rivals)].Forwarder = true
 	}
 	// A single-homed site sends no flag that RFC 4761 and 8395 do not define.
-	if next.Forwarder && (s.Preference != 0 || len(rivals) > 0) {
+	multihomed := s.Preference != 0 || len(rivals) > 0
+	if next.Forwarder && multihomed {
 		own.Layer2.Flags |= bgp.FlagForwarder
 	}
 
@@ -99,7 +100,12 @@ func (s *service) decide(c *Changes, endOfRIB bool, blockErr error) {
 		}
 	}
 	next.Blocks = s.layOutBlocks(remotes)
-	paused := s.pause(next.Blocks)
+	var paused bool
+	if multihomed {
+		s.paused = nil // a rival would take the pause for a hand-over
+	} else {
+		paused = s.pause(next.Blocks)
+	}
 	next.PWs = s.pwsTo(remotes, next)
 
 	if flush := s.relearn(next); paused || len(flush) > 0 || !reflect.DeepEqual(next, s.state) {
@@ -307,16 +313,16 @@ func (s *service) routes(own Site, blocks []bgp.Block) []bgp.Route {
 func (s *service) advertise(c *Changes, routes []bgp.Route) {
 	old := make(map[bgp.NLRI]bgp.Route, len(s.advertised))
 	for _, r := range s.advertised {
-		old[r.NLRI] = r
+		old[r.Identity()] = r
 	}
 	for _, r := range routes {
-		if !r.Equal(old[r.NLRI]) {
+		if !r.Equal(old[r.Identity()]) {
 			c.Advertise = append(c.Advertise, r)
 		}
-		delete(old, r.NLRI)
+		delete(old, r.Identity())
 	}
 	for _, r := range s.advertised {
-		if _, gone := old[r.NLRI]; gone {
+		if _, gone := old[r.Identity()]; gone {
 			c.Withdraw = append(c.Withdraw, r.NLRI)
 		}
 	}

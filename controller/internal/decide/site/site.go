@@ -59,9 +59,9 @@ type Service struct {
 type Changes struct {
 	// Imports has the route targets that we now import, and as false those that we no longer do.
 	Imports   map[bgp.RouteTarget]bool
-	Withdraw  []bgp.NLRI // to be done before Advertise
-	Advertise []bgp.Route
-	Services  []Update // ordered by name; a removed service is not listed
+	Withdraw  []bgp.NLRI  // to be done before Advertise
+	Advertise []bgp.Route // each replaces any with the same identity
+	Services  []Update    // ordered by name; a removed service is not listed
 }
 
 // Update is the whole new state of one service.

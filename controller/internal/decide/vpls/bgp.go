@@ -130,10 +130,12 @@ func (e *Engine) collectSites() {
 		put(&e.out.Imports, rt, imported)
 	}
 	// Withdrawals are carried out first, so they must also cancel what is queued.
-	if len(changes.Withdraw) > 0 {
-		e.out.AdvertiseRoutes = slices.DeleteFunc(e.out.AdvertiseRoutes, func(r bgp.Route) bool {
-			return slices.Contains(changes.Withdraw, r.NLRI)
-		})
+	if len(changes.Withdraw) > 0 && len(e.out.AdvertiseRoutes) > 0 {
+		withdrawn := map[bgp.NLRI]bool{}
+		for _, n := range changes.Withdraw {
+			withdrawn[n.Identity()] = true
+		}
+		e.out.AdvertiseRoutes = slices.DeleteFunc(e.out.AdvertiseRoutes, func(r bgp.Route) bool { return withdrawn[r.Identity()] })
 	}
 	e.out.WithdrawRoutes = join(e.out.WithdrawRoutes, changes.Withdraw)
 	e.out.AdvertiseRoutes = join(e.out.AdvertiseRoutes, changes.Advertise)

@@ -86,10 +86,10 @@ func (p *pe) flush() Output {
 	maps.Copy(p.told, out.SetPWs)
 	p.withdrawn = append(p.withdrawn, out.WithdrawMACs...)
 	for _, nlri := range out.WithdrawRoutes {
-		delete(p.routes, nlri)
+		delete(p.routes, nlri.Identity())
 	}
 	for _, r := range out.AdvertiseRoutes {
-		p.routes[r.NLRI] = r
+		p.routes[r.Identity()] = r
 	}
 	return out
 }

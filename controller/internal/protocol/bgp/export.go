@@ -97,12 +97,11 @@ func (s *session) sendPrefix(key prefix) {
 	next := make([]sentPath, len(best))
 	for i, p := range best {
 		if next[i] = (sentPath{item{nlri: p.nlri}, p.id, p.attrs}); s.out.addPaths {
-			next[i].addPathID = uint32(p.id)
+			next[i].addPathID = p.outID
 		}
 	}
-	// Withdrawals go first. A block with new labels gets one too, or GoBGP would keep both.
 	for _, was := range old {
-		if !slices.ContainsFunc(next, func(p sentPath) bool { return p.addPathID == was.addPathID && blockOf(p.nlri) == blockOf(was.nlri) }) {
+		if !slices.ContainsFunc(next, func(p sentPath) bool { return s.replaces(p, was) }) {
 			s.sendUpdate(appendWithdrawal(s.unsent, familyVPLS, was.item, s.out))
 		}
 	}
@@ -115,6 +114,20 @@ func (s *session) sendPrefix(key prefix) {
 	if s.sent[key] = next; len(next) == 0 {
 		delete(s.sent, key)
 	}
+}
+
+// replaces reports whether an announcement needs no withdrawal before it. A block
+// with new labels does, since GoBGP would keep both. But a rival would take the
+// withdrawal of a forwarder's route for a hand-over, so that is sent only to a known GoBGP.
+func (s *session) replaces(next, old sentPath) bool {
+	if next.addPathID != old.addPathID {
+		return false
+	}
+	if blockOf(next.nlri) == blockOf(old.nlri) {
+		return true
+	}
+	route, _ := decodeRoute(old.nlri, old.attrs) // the flags are there even if it is unusable
+	return route.Layer2.Flags.Has(FlagForwarder) && !s.theirs.goBGP
 }
 
 // choose returns the best of the paths that the neighbour may have.

@@ -155,3 +155,24 @@ func TestWeAskForOurTargetsOrAsAReflectorForAll(t *testing.T) {
 	r.reconfigure(c)
 	p.wantTable(familyMembership, everyTarget)
 }
+
+func TestOnlyAForwardersBlockIsReplacedWithoutAWithdrawal(t *testing.T) {
+	takesPaths := []byte{69, 4, 0, 25, 65, 1}
+	for flags, want := range map[ControlFlags]int{0: 2, FlagForwarder: 1} {
+		r := newRig(t, reflector(rigConfig(2, 3, 4)))
+		from, peers := r.connect(2), []*fakeLink{r.connect(3), r.connect(4, takesPaths...)}
+		route := testRoute(2, 2)
+		route.Layer2.Flags = flags
+		from.send(announcement(route))
+		for _, p := range peers {
+			p.take(typeUpdate)
+		}
+		route.Base += 8
+		from.send(announcement(route))
+		for _, p := range peers {
+			if got := p.take(typeUpdate); len(got) != want {
+				t.Errorf("with flags %#x, router %d got %x", flags, p.n, got)
+			}
+		}
+	}
+}

@@ -42,6 +42,9 @@ type path struct {
 	attrs *attributes
 	next  *path // with the same prefix
 
+	// outID is the path id that we send it with. A path that replaces it keeps that.
+	outID uint32
+
 	stale  bool // RFC 4724, 4.2
 	usable bool // it is in the table, and a service could use it
 	handed bool // the reader of Events has it
@@ -94,7 +97,9 @@ func (t *rib) find(from *neighbor, i item) (found *path, others int) {
 		switch {
 		case p.from != from:
 		case p.addPathID == i.addPathID && (from == nil || !from.peer.goBGP || blockOf(p.nlri) == blockOf(i.nlri)):
-			found = p
+			if found == nil || found.stale {
+				found = p
+			}
 		default:
 			others++
 		}
@@ -105,13 +110,25 @@ func (t *rib) find(from *neighbor, i item) (found *path, others int) {
 func (t *rib) announce(from *neighbor, i item, a *attributes, usable bool) error {
 	key := prefixOf(i.nlri)
 	p, others := t.find(from, i)
-	if p != nil && blockOf(p.nlri) == blockOf(i.nlri) && p.attrs.nextHop == a.nextHop {
-		if p.stale = false; p.nlri != i.nlri || *p.attrs != *a {
+	same := func(p *path) bool { return blockOf(p.nlri) == blockOf(i.nlri) && p.attrs.nextHop == a.nextHop }
+	// Path ids need not outlast a restart (RFC 7911, 2).
+	for old := t.paths[key]; old != nil && (p == nil || p.stale); old = old.next {
+		if old.from == from && old.stale && same(old) {
+			p = old
+			break
+		}
+	}
+	if p != nil && same(p) {
+		if p.stale, p.addPathID = false, i.addPathID; p.nlri != i.nlri || *p.attrs != *a {
 			p.item, p.attrs, p.usable = i, a, usable
 			t.note(p)
 			t.changed(key)
 		}
 		return nil
+	}
+	outID := uint32(t.lastID + 1)
+	if p != nil {
+		outID = p.outID
 	}
 	t.remove(p)
 	if from != nil {
@@ -125,7 +142,7 @@ func (t *rib) announce(from *neighbor, i item, a *attributes, usable bool) error
 		from.RoutesReceived++
 	}
 	t.lastID++
-	p = &path{item: i, id: t.lastID, from: from, attrs: a, next: t.paths[key], usable: usable}
+	p = &path{item: i, id: t.lastID, outID: outID, from: from, attrs: a, next: t.paths[key], usable: usable}
 	t.paths[key] = p
 	t.note(p)
 	t.changed(key)

@@ -101,3 +101,22 @@ func TestListingBoundsForeignRoutes(t *testing.T) {
 		t.Errorf("with one RD: %+v", l)
 	}
 }
+
+func TestStaleRoutesAreKnownAgainUnderOtherPathIDs(t *testing.T) {
+	rib, from := newRIB(func(prefix) {}), &neighbor{}
+	rib.setImports(map[RouteTarget]bool{testTarget: true})
+	a, b := testRoute(2, 1), testRoute(3, 1)
+	b.RD = a.RD
+	for round, routes := range [][]Route{{a, b}, {b, a}} {
+		rib.sweep(from, true)
+		for id, r := range routes {
+			if err := rib.announce(from, item{uint32(id), r.encode()}, r.attributes(), true); err != nil {
+				t.Fatal(err)
+			}
+		}
+		rib.sweep(from, false)
+		if removed, updated := rib.takeNews(); len(removed) > 0 || round > 0 && len(updated) > 0 {
+			t.Errorf("removed %v, updated %v", removed, updated)
+		}
+	}
+}

@@ -90,7 +90,7 @@ func (r *rig) reconfigure(c Config) {
 
 func (r *rig) advertise(routes ...Route) {
 	for _, route := range routes {
-		r.apply(requests{routes: map[NLRI]*Route{route.identity(): &route}})
+		r.apply(requests{routes: map[NLRI]*Route{route.Identity(): &route}})
 	}
 	r.step()
 }

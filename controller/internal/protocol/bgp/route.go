@@ -41,8 +41,8 @@ type NLRI struct {
 // AutoDiscovery reports whether n is of RFC 6074.
 func (n NLRI) AutoDiscovery() bool { return n.PE.IsValid() }
 
-// identity returns the part of n that names a route.
-func (n NLRI) identity() NLRI {
+// Identity returns the part of n that names a route.
+func (n NLRI) Identity() NLRI {
 	n.Size, n.Base = 0, 0
 	return n
 }

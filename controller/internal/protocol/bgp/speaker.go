@@ -59,7 +59,7 @@ func (s *Speaker) Advertise(routes ...Route) {
 	}
 	s.request(func(r *requests) {
 		for _, route := range routes {
-			r.routes[route.identity()] = &route
+			r.routes[route.Identity()] = &route
 		}
 	})
 }
@@ -71,7 +71,7 @@ func (s *Speaker) Withdraw(routes ...NLRI) {
 	}
 	s.request(func(r *requests) {
 		for _, n := range routes {
-			r.routes[n.identity()] = nil
+			r.routes[n.Identity()] = nil
 		}
 	})
 }

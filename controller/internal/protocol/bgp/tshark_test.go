@@ -26,7 +26,7 @@ func TestTsharkDecodesOurUpdates(t *testing.T) {
 	r.advertise(block, discovery)
 	p := r.connect(2, constraintCapability...)
 	p.send(membershipUpdate(14, []byte{0}))
-	r.apply(requests{routes: map[NLRI]*Route{block.identity(): nil}})
+	r.apply(requests{routes: map[NLRI]*Route{block.Identity(): nil}})
 	r.step()
 	c := rigConfig(2)
 	c.Neighbors[0].Enabled, c.Neighbors[0].ShutdownMessage = false, "back at noon"
