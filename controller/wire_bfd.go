@@ -12,8 +12,8 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 )
 
-// configureBFD watches static next hops, the neighbours on LDP interfaces, and
-// targeted peers, wherever the configuration asks for it.
+// configureBFD watches static next hops, the neighbours on LDP interfaces,
+// targeted peers and BGP neighbours, wherever the configuration asks for it.
 func (t *term) configureBFD() {
 	if t.phase != signalling {
 		return
@@ -45,6 +45,9 @@ func (t *term) configureBFD() {
 			want(bfd.Key{Peer: target.Address, Local: cmp.Or(r.LDP.TransportAddress, r.LDP.LSRID)}, target.BFD)
 		}
 	}
+	for key, c := range t.bgpBFDSessions() {
+		want(key, c)
+	}
 
 	sessions := slices.Collect(maps.Values(wanted))
 	t.bfd.SetSessions(sessions)
@@ -73,6 +76,7 @@ func (t *term) staticBFDKey(hop intent.NextHop) (bfd.Key, bool) {
 
 func (t *term) onBFD(events []bfd.Event) {
 	t.telemetry.PublishBFD(events)
+	t.failBGPSessions(events)
 	failed := maps.Clone(t.bfdFailed)
 	for _, e := range events {
 		was, wanted := failed[e.Key]
