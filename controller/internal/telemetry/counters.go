@@ -30,6 +30,7 @@ func (t *Telemetry) provideCounters() {
 		adjacencyList+"/state/hello-received", adjacencyList+"/hello-holdtime/state/hello-expiration")
 	provide(t.readBGPCounters, instanceList+"/"+protocolList+"/"+bgpNeighborList,
 		"state/messages", "state/routes-refused", familyList+"/state/prefixes")
+	t.server.Provide(bgpRoutes, t.readBGPRoutes)
 	provide(t.readBFDCounters, bfdInterfaceList+"/"+bfdPeerList+"/state", bfdSampled...)
 	provide(t.readSwitchCounters, "switch/state", "counters", "mac-capacity", "mac-entries")
 	provide(t.readDrops, "switch", "drops")
