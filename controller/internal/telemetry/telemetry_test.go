@@ -25,6 +25,7 @@ func (r *rig) showEverything() {
 	service, blocks := blue(), []status.LabelBlock{{Offset: 1, Size: 8, Base: 170000}}
 	service.Reason, service.Detail = status.TooFewPorts, "one port forwards"
 	service.BGP = &status.BGPSite{Forwarder: true, Blocks: blocks, Sites: []status.RemoteSite{{VEID: 3, Peer: otherPeer, Blocks: blocks}}}
+	service.Discovery = &status.Discovery{Peers: []netip.Addr{otherPeer}}
 	service.Points = append(service.Points, status.Point{
 		ID: "ve-3", Discovered: true, BridgePort: 3, Group: 255,
 		Loop: &status.Loop{MAC: station, Other: "ac", Until: moment},
