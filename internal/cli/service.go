@@ -34,8 +34,9 @@ func newServiceAdd(conn *connection) *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "add NAME",
-		Short: "Add a VPLS service that LDP signals",
-		Long: `Add a VPLS service that LDP signals. Run it on each PE, with the same --id.
+		Short: "Add a VPLS service",
+		Long: `Add a VPLS service. Run it on each PE: with the same --id and the others as --peer, or,
+for BGP to find them, with the same --vpls-id or --route-target.
 
 An AC with a VLAN loses that tag on the way in and gets it back on the way out, so
 each site may use its own. An AC without one, PORT or PORT.0, takes every frame
@@ -45,6 +46,12 @@ that no other AC of the port takes. Missing interfaces and subinterfaces are mad
 
   # A fourth PE joins
   p4vpls service add blue --extend --id 100 --peer 192.0.2.4
+
+  # BGP finds the other PEs, and LDP signals the PWs
+  p4vpls service add green --ac eth2.30 --vpls-id 65000:300
+
+  # BGP does both, and each PE has its own site id
+  p4vpls service add grey --ac eth2.40 --route-target 65000:400 --site-id 1
 
   # An access switch that is homed to two PEs
   p4vpls service add red --id 200 --ac eth3 --spoke 192.0.2.1 --backup-spoke 192.0.2.2`,
@@ -82,6 +89,7 @@ that no other AC of the port takes. Missing interfaces and subinterfaces are mad
 	f.StringSliceVar(&flags.peers, "peer", nil, "LSR id of a PE in the mesh, an `ADDRESS`; repeat it for each")
 	f.StringSliceVar(&flags.spokes, "spoke", nil, "`ADDRESS` at the far end of a spoke PW; repeat it for each")
 	f.StringVar(&flags.backup, "backup-spoke", "", "`ADDRESS` of a spoke that stands by for the only --spoke")
+	registerBGPFlags(cmd, &spec.BGP)
 	f.Uint16Var(&spec.MTU, "mtu", 0, "largest customer payload in `bytes`, which all PEs must share (default 1500)")
 	f.BoolVar(&flags.controlWord, "control-word", true, "offer the control word")
 	f.StringVar(&spec.Description, "description", "", "free `text`")
@@ -122,7 +130,7 @@ func (f *serviceFlags) fill(spec *peclient.ServiceSpec) (err error) {
 	case pws+len(spec.ACs) == 0 && !spec.Extend:
 		return errors.New("a service needs --ac, --peer or --spoke")
 	}
-	return nil
+	return checkBGPFlags(spec.BGP)
 }
 
 func parseAddresses(flag string, texts ...string) ([]netip.Addr, error) {

@@ -29,6 +29,7 @@ type ServiceSpec struct {
 	// MTU and ControlWord are left as they are when zero and nil.
 	MTU         uint16
 	ControlWord *bool
+	BGP         BGPSpec
 	// Extend adds to a service that exists.
 	Extend bool
 }
@@ -171,6 +172,7 @@ func (s ServiceSpec) instance(points []object) object {
 		leaves["p4vpls:mtu"] = s.MTU
 	}
 	instance := object{"name": s.Name, "config": leaves}
+	s.BGP.addTo(instance, leaves)
 	if s.ControlWord != nil {
 		instance["encapsulation"] = config(object{"control-word": *s.ControlWord})
 	}
