@@ -48,6 +48,7 @@ var topologies = []topology{
 	{name: "hvpls", build: hvpls},
 	{name: "multidomain", build: multidomain},
 	{name: "bgp", build: bgp},
+	{name: "discovery", build: discovery},
 	{name: "ospf", build: ospf, needs: needOSPF},
 }
 
