@@ -31,6 +31,7 @@ var compiled = sync.OnceValues(func() (*yangtree.Schema, error) {
 			ldpPath + "/global/authentication/config/authentication-key",
 			ldpPath + "/neighbors/neighbor/authentication/config/authentication-key",
 			instancePath + "/protocols/protocol/bgp/neighbors/neighbor/config/auth-password",
+			instancePath + "/protocols/protocol/bgp/peer-groups/peer-group/config/auth-password",
 		},
 		Actions: []string{ClearServiceMACs, ClearPointMACs},
 	})
