@@ -34,11 +34,13 @@ func (k *check) readBGP(c *cursor, name string, enabled bool) {
 		b.RouterID = k.local(global, "config/router-id")
 	}
 	k.router.BGP = b
+	restart.only("graceful restart is in both roles or in none", isFalse, "helper-only")
 
 	family := familyEnabled(global, true)
 	groups := map[string]*cursor{}
 	for group := range c.each("peer-groups/peer-group") {
 		groups[group.name("peer-group-name")] = group
+		checkUsualBGP(group, b.AS)
 	}
 	for neighbor := range c.each("neighbors/neighbor") {
 		s, inherited := bgpSettings{neighbor: neighbor}, family
@@ -50,6 +52,8 @@ func (k *check) readBGP(c *cursor, name string, enabled bool) {
 			inherited = familyEnabled(s.group, family)
 		}
 		n := k.readBGPNeighbor(s, b)
+		checkUsualBGP(neighbor, b.AS)
+		checkUsualNeighbor(s, n.AS == b.AS)
 		n.Enabled = enabled && neighbor.flag("config/enabled") && familyEnabled(neighbor, inherited)
 		b.Neighbors = append(b.Neighbors, n)
 	}
