@@ -171,7 +171,7 @@ func TestModulesAreValidYANG(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	yanglint(t, append([]string{"-p", "yang"}, names...)...)
+	yanglint(t, append([]string{"-i", "-p", "yang"}, names...)...)
 }
 
 func TestOurModulesLoadBesideUpstream(t *testing.T) {
