@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -76,9 +77,16 @@ func (d dropped) Error() string { return d.message }
 
 var errStalled = dropped{SlowSubscriber, fmt.Sprintf("nothing was read for %s; subscribe again", maxStall)}
 
+// takeTurn then goes to the back of the scheduler's queue. Otherwise subscribers
+// would hand a processor to each other, ahead of whatever a socket has woken.
+func (ss *session) takeTurn() {
+	ss.service.turns <- struct{}{}
+	runtime.Gosched()
+}
+
 // work runs f in the session's turn.
 func (ss *session) work(f func() error) error {
-	ss.service.turns <- struct{}{}
+	ss.takeTurn()
 	defer func() { <-ss.service.turns }()
 	return f()
 }
@@ -86,7 +94,7 @@ func (ss *session) work(f func() error) error {
 // wait is for the function of work. It lets others work while f runs.
 func (ss *session) wait(f func()) {
 	<-ss.service.turns
-	defer func() { ss.service.turns <- struct{}{} }()
+	defer ss.takeTurn()
 	f()
 }
 
