@@ -12,6 +12,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // Run writes every difference, until ctx ends or the connection fails.
@@ -217,14 +218,14 @@ func (s *Store) report(owed bool) {
 				owner = c.owner
 			}
 		}
-		put(&failing, owner, err)
+		lazymap.Put(&failing, owner, err)
 	}
 	note := func(owner layout.Owner, err error) {
 		switch owner.Kind {
 		case layout.VSI:
-			put(&result.VSIs, fib.VSIID(owner.ID), err)
+			lazymap.Put(&result.VSIs, fib.VSIID(owner.ID), err)
 		case layout.NextHop:
-			put(&result.NextHops, fib.NextHopID(owner.ID), err)
+			lazymap.Put(&result.NextHops, fib.NextHopID(owner.ID), err)
 		}
 	}
 	for owner, err := range failing {
