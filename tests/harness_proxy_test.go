@@ -13,7 +13,7 @@ import (
 )
 
 // standInAddress is where serveStandIn listens, in its PE's node.
-const standInAddress = "127.0.0.1:9560"
+const standInAddress = "127.0.0.1:9569"
 
 // serveUntilClosed outlives the test's context, since the PE is stopped after that
 // ends. It returns the proxy's own.
