@@ -42,7 +42,10 @@ func BenchmarkReflector(b *testing.B) {
 			used, resident := processorTime(e.lab, e.PE), megabytes(e.lab, e.PE, "VmRSS")
 			f.up.addTime(timed(func() {
 				e.sendAsReflector(stream)
-				e.awaitPWs()
+				// A scrape of so many services is work too, so it is not made often.
+				await(b, "full set of PWs", 100*time.Millisecond, func() bool {
+					return int(metric(e.lab, e.PE, `p4vpls_pseudowires{state="up"}`)) == e.size.pws
+				})
 			}))
 			f.processor.addTime(processorTime(e.lab, e.PE) - used)
 			await(b, "last route", 50*time.Millisecond, func() bool {
