@@ -165,6 +165,12 @@ func TestASubscriberHoldsWhatGetReturns(t *testing.T) {
 			} else if flip() {
 				s.Points = s.Points[:1]
 			}
+			if blocks := []status.LabelBlock{{Offset: 1, Size: 8, Base: 170000}}; flip() {
+				s.BGP = &status.BGPSite{Forwarder: flip(), Blocks: blocks[:random.IntN(2)]}
+				if flip() {
+					s.BGP.Sites = []status.RemoteSite{{VEID: 3, Peer: otherPeer, Blocks: blocks[:random.IntN(2)]}}
+				}
+			}
 			publish(s)
 		},
 		func() { publish(nil) },

@@ -36,7 +36,7 @@ type Telemetry struct {
 	source Source
 	opts   Options
 
-	pointFeed, macFeed, countFeed *gnmi.Feed
+	pointFeed, macFeed, countFeed, siteFeed *gnmi.Feed
 
 	wake      chan struct{}
 	pendingMu sync.Mutex
@@ -89,6 +89,8 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	t.pointFeed = server.ProvideWithFeed(instanceList+"/"+pointList, t.readPoints)
 	t.macFeed = server.ProvideWithFeed(instanceList+"/"+macList, t.readMACs)
 	t.countFeed = server.ProvideWithFeed(instanceList+"/"+macEntries, t.readMACCounts)
+	t.siteFeed = server.ProvideWithFeed(instanceList+"/"+bgpVPLS, t.readSites)
+	t.siteFeed.ReadByEntry()
 	t.pointFeed.ReadByEntry()
 	t.macFeed.ReadByEntry()
 	t.provideCounters()
@@ -240,6 +242,7 @@ func (t *Telemetry) Flush() {
 	}))
 	if len(b.services)+len(b.fdbs) > 0 {
 		t.report(t.pointFeed.Publish(func(root *gnmi.Editor) { t.feedPoints(root, b, old) }))
+		t.report(t.siteFeed.Publish(func(root *gnmi.Editor) { feedSites(root, b, old) }))
 		t.report(t.countFeed.Publish(func(root *gnmi.Editor) { t.feedMACCounts(root, b, old) }))
 	}
 	if len(b.services)+len(b.macs) > 0 && t.macFeed.Active() {

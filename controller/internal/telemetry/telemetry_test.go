@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"errors"
+	"maps"
 	"net/netip"
 	"strings"
 	"testing"
@@ -31,7 +32,7 @@ func (r *rig) showEverything() {
 		Loop: &status.Loop{MAC: station, Other: "ac", Until: moment},
 		Endpoints: []status.Endpoint{{ID: "ve-3", Circuit: 9001, Reason: status.LoopBlocked, Detail: "a loop", PW: &status.PW{
 			Signalling: status.BGP, Peer: otherPeer, RemoteVEID: 3, RemoteLabel: 17, RemoteStatus: status.StandbyBit | status.NotForwarding,
-			RemoteDescription: "far\x1b[2J\xff", RemoteRequestedVLAN: 7, UsableMTU: 1400,
+			RemoteDescription: "far\x1b[2J\xff", RemoteRequestedVLAN: 7,
 		}}},
 	})
 	r.Publish(status.Update{
@@ -94,6 +95,10 @@ func TestEveryStateLeafIsFilled(t *testing.T) {
 	r := newRig(t, testConfig)
 	r.showEverything()
 	filled, checked := r.leafPaths(), 0
+	roomy := blue()
+	roomy.Points[1].Endpoints[0].PW.UsableMTU = 1400
+	r.showBlue(roomy)
+	maps.Copy(filled, r.leafPaths())
 	filled["/"+instanceList+"/state/warnings"] = true // by the controller, from the configuration
 	var walk func(*gnmi.Schema)
 	walk = func(s *gnmi.Schema) {
