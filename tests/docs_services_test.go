@@ -49,8 +49,8 @@ func TestExamplesOfServicesPassTheCheck(t *testing.T) {
 func TestStandardsNameTestsThatExist(t *testing.T) {
 	t.Parallel()
 	var sources strings.Builder
-	err := fs.WalkDir(os.DirFS(".."), ".", func(path string, _ fs.DirEntry, err error) error {
-		if path == ".git" {
+	err := fs.WalkDir(os.DirFS(".."), ".", func(path string, d fs.DirEntry, err error) error {
+		if path == ".git" && d.IsDir() {
 			return fs.SkipDir
 		}
 		if strings.HasSuffix(path, "_test.go") {
