@@ -48,17 +48,17 @@ type BGPRoute struct {
 // BGPRoutes returns the routes with one route distinguisher, or all if that is empty.
 func (c *Client) BGPRoutes(ctx context.Context, rd string) (all BGPRoutes, err error) {
 	type table struct {
-		State struct{ Omitted uint32 }
-		Route []stateOf[BGPRoute]
+		State  struct{ Omitted uint32 }
+		Routes struct{ Route []stateOf[BGPRoute] }
 	}
 	if rd == "" {
 		tables, err := getState[table](ctx, c, "bgp-routes")
 		if err != nil || len(tables) == 0 {
 			return all, err
 		}
-		all = BGPRoutes{states(tables[0].value.Route), tables[0].value.State.Omitted}
+		all = BGPRoutes{states(tables[0].value.Routes.Route), tables[0].value.State.Omitted}
 	} else {
-		routes, err := getState[BGPRoute](ctx, c, "bgp-routes/route[route-distinguisher][id]/state", rd)
+		routes, err := getState[BGPRoute](ctx, c, "bgp-routes/routes/route[route-distinguisher][id]/state", rd)
 		if err != nil {
 			return all, err
 		}

@@ -38,7 +38,7 @@ func (t *Telemetry) readBGPRoutes(ctx context.Context, want gnmi.Path, root *gnm
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		writeBGPRoute(root.Entry(bgpRoutes+"/route", name(r.RD.String()), number(r.ID)).Child("state"), r)
+		writeBGPRoute(root.Entry(bgpRoutes+"/routes/route", name(r.RD.String()), number(r.ID)).Child("state"), r)
 	}
 	return nil
 }
