@@ -22,7 +22,6 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 			continue
 		}
 		e := instance(root, serviceName)
-		e.Delete("bgp-vpls")
 		e.Delete("bgp-discovery")
 		if service == nil {
 			e.Delete("state")
@@ -33,9 +32,6 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 		l.add("state/vsi-id", nonZero(service.VSI))
 		l.write(e)
 		e.Set(atLimit, boolean(summary(t.state.fdbs[serviceName]).AtLimit))
-		if service.BGP != nil {
-			writeSite(e.Child("bgp-vpls"), service.BGP)
-		}
 		if service.Discovery != nil {
 			writeDiscovery(e.Child("bgp-discovery"), service.Discovery)
 		}
@@ -51,7 +47,7 @@ func (t *Telemetry) writeServices(root *gnmi.Editor, b, old *batch) {
 
 // sameSummary is true of most changes to a service, which are to its points.
 func sameSummary(a, b *status.Service) bool {
-	return a != nil && b != nil && a.BGP == nil && b.BGP == nil && a.Discovery == nil && b.Discovery == nil &&
+	return a != nil && b != nil && a.Discovery == nil && b.Discovery == nil &&
 		a.Reason == b.Reason && a.Detail == b.Detail && a.VSI == b.VSI
 }
 
@@ -79,22 +75,6 @@ func (t *Telemetry) feedMACCounts(root *gnmi.Editor, b, old *batch) {
 		if n := summary(fdb).Entries; n != summary(old.fdbs[serviceName]).Entries && t.state.services[serviceName] != nil {
 			instance(root, serviceName).Set(macEntries, number(n))
 		}
-	}
-}
-
-func writeSite(e *gnmi.Editor, site *status.BGPSite) {
-	e.Set("state/forwarder", boolean(site.Forwarder))
-	writeBlocks(e, site.Blocks)
-	for _, remote := range site.Sites {
-		writeBlocks(e.Entry("sites/site", number(remote.VEID), address(remote.Peer)), remote.Blocks)
-	}
-}
-
-func writeBlocks(site *gnmi.Editor, blocks []status.LabelBlock) {
-	for _, block := range blocks {
-		e := site.Entry("label-blocks/label-block", number(block.Offset))
-		e.Set("state/size", number(block.Size))
-		e.Set("state/base", number(block.Base))
 	}
 }
 
