@@ -72,7 +72,12 @@ func TestAutoDiscoveryRestartsGracefully(t *testing.T) {
 		tr := startTraffic(t, l, h1, h2)
 		awaitMACEntries(l, pe1, 2)
 		for _, end := range waysToEnd {
+			sessions := lab.Ask(pe2, pe2.Client.BGPNeighbors)[0].Transitions
 			restartUnnoticed(t, l, tr, pe1, end, pe2)
+			// A route that is still stale would not outlast the next restart.
+			awaitValue(l, "pe1 has repeated its route", true, func() bool {
+				return lab.Ask(pe2, pe2.Client.BGPNeighbors)[0].Transitions > sessions && !strings.Contains(operate(l, pe2, "show bgp routes"), "stale")
+			})
 		}
 		tr.stopUnharmed()
 	})

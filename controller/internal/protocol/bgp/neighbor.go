@@ -187,7 +187,6 @@ func (n *neighbor) open(l link, outgoing bool) {
 
 func (n *neighbor) onEstablished(s *session) {
 	n.log.Info("BGP session established")
-	n.cancelDial()
 	// RFC 4724, 4.2: old routes are of use only if the peer kept forwarding.
 	if !n.staleAt.IsZero() && s.theirs.preserved && s.theirs.goBGP == n.peer.goBGP {
 		n.staleAt = n.router.after(n.router.config.GracefulRestart.StaleTime)
@@ -222,7 +221,10 @@ func (n *neighbor) onEnded(s *session, e ending) {
 	n.Local, n.Remote, n.HoldTime, n.Constrained = netip.AddrPort{}, netip.AddrPort{}, 0, false
 	n.scheduleRetry()
 	if e.restart && s.graceful() {
-		r.rib.sweep(n, true)
+		if e.cause == nil || e.cause.code != connectionCollision {
+			n.dropStale() // RFC 4724, 4.2: they do not outlast a second restart
+		}
+		r.rib.markStale(n)
 		n.staleAt = r.now.Add(s.theirs.restartTime)
 	} else {
 		r.rib.removeAll(n)
@@ -232,7 +234,7 @@ func (n *neighbor) onEnded(s *session, e ending) {
 
 func (n *neighbor) dropStale() {
 	if !n.staleAt.IsZero() {
-		n.router.rib.sweep(n, false)
+		n.router.rib.removeStale(n)
 		n.staleAt = time.Time{}
 	}
 }

@@ -188,23 +188,35 @@ func (t *rib) remove(p *path) {
 	t.changed(key)
 }
 
-// sweep removes a neighbour's stale paths, and with mark makes the rest stale.
-func (t *rib) sweep(from *neighbor, mark bool) {
-	if from.RoutesReceived == 0 {
-		return
+// pathsOf allows the removal of the path that it yields.
+func (t *rib) pathsOf(from *neighbor) iter.Seq[*path] {
+	return func(yield func(*path) bool) {
+		for p := range t.all() {
+			if from.RoutesReceived == 0 || p.from == from && !yield(p) {
+				return
+			}
+		}
 	}
-	for p := range t.all() {
-		if p.from == from && p.stale {
+}
+
+func (t *rib) markStale(from *neighbor) {
+	for p := range t.pathsOf(from) {
+		p.stale = true
+	}
+}
+
+func (t *rib) removeStale(from *neighbor) {
+	for p := range t.pathsOf(from) {
+		if p.stale {
 			t.remove(p)
-		} else if p.from == from {
-			p.stale = mark
 		}
 	}
 }
 
 func (t *rib) removeAll(from *neighbor) {
-	t.sweep(from, true)
-	t.sweep(from, false)
+	for p := range t.pathsOf(from) {
+		t.remove(p)
+	}
 }
 
 func (t *rib) imported(p *path) bool {

@@ -20,10 +20,11 @@ func TestBatchesAddUpToTheRIB(t *testing.T) {
 			return item{rapid.Uint32Range(0, 1).Draw(t, "path id"), r.encode()}, r.attributes()
 		}
 		t.Repeat(map[string]func(*rapid.T){
-			"announce": func(t *rapid.T) { i, a := route(t); _ = rib.announce(from, i, a, true) },
-			"withdraw": func(t *rapid.T) { i, _ := route(t); rib.withdraw(from, i) },
-			"sweep":    func(t *rapid.T) { rib.sweep(from, rapid.Bool().Draw(t, "mark")) },
-			"import":   func(t *rapid.T) { rib.setImports(map[RouteTarget]bool{testTarget: rapid.Bool().Draw(t, "wanted")}) },
+			"announce":     func(t *rapid.T) { i, a := route(t); _ = rib.announce(from, i, a, true) },
+			"withdraw":     func(t *rapid.T) { i, _ := route(t); rib.withdraw(from, i) },
+			"mark stale":   func(*rapid.T) { rib.markStale(from) },
+			"remove stale": func(*rapid.T) { rib.removeStale(from) },
+			"import":       func(t *rapid.T) { rib.setImports(map[RouteTarget]bool{testTarget: rapid.Bool().Draw(t, "wanted")}) },
 			"read": func(t *rapid.T) {
 				var e Events
 				e.Removed, e.Updated = rib.takeNews()
@@ -108,13 +109,13 @@ func TestStaleRoutesAreKnownAgainUnderOtherPathIDs(t *testing.T) {
 	a, b := testRoute(2, 1), testRoute(3, 1)
 	b.RD = a.RD
 	for round, routes := range [][]Route{{a, b}, {b, a}} {
-		rib.sweep(from, true)
+		rib.markStale(from)
 		for id, r := range routes {
 			if err := rib.announce(from, item{uint32(id), r.encode()}, r.attributes(), true); err != nil {
 				t.Fatal(err)
 			}
 		}
-		rib.sweep(from, false)
+		rib.removeStale(from)
 		if removed, updated := rib.takeNews(); len(removed) > 0 || round > 0 && len(updated) > 0 {
 			t.Errorf("removed %v, updated %v", removed, updated)
 		}

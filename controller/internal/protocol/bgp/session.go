@@ -112,6 +112,7 @@ func (s *session) onOpen(body string) *notification {
 		}
 	}
 	s.state = OpenConfirm
+	s.cancelDial()
 	if s.keepalive = s.config.Keepalive; s.holdTime() < s.ours.holdTime {
 		s.keepalive = min(s.keepalive, s.holdTime()/3)
 	}
@@ -120,10 +121,11 @@ func (s *session) onOpen(body string) *notification {
 }
 
 // collision returns which of two connections must close, if either (RFC 4271, 6.8).
+// One in OpenSent counts too, so that the neighbour never establishes the loser.
 func (s *session) collision() *session {
 	other := s.rival()
 	switch {
-	case other == nil || other.state == OpenSent:
+	case other == nil:
 		return nil
 	case other.state == Established && other.graceful():
 		return nil // the neighbour may have restarted, which its KEEPALIVE will prove
@@ -175,7 +177,8 @@ func (s *session) onRouteRefresh(body string) {
 
 func (s *session) onNotification(n *notification) {
 	s.Received.Notifications++
-	s.end(ending{why: "received " + n.String(), cause: n})
+	// A neighbour that settles a collision late is about to return on the other connection.
+	s.end(ending{why: "received " + n.String(), cause: n, restart: n.code == connectionCollision})
 }
 
 // fail ends the session with a notification.

@@ -79,8 +79,22 @@ func TestCollisionKeepsTheConnectionOfTheHigherID(t *testing.T) {
 		if s := r.state(peer); ours.hungUp == oursWins || theirs.hungUp != oursWins || s.State != Established || s.LastError != "" {
 			t.Errorf("with router %d: closed ours %v, theirs %v; %+v", peer, ours.hungUp, theirs.hungUp, s)
 		}
+		if loser := map[bool]*fakeLink{true: theirs, false: ours}[oursWins]; len(loser.take(typeKeepalive)) > 0 {
+			t.Errorf("with router %d, we confirmed the connection that we then closed", peer)
+		}
 		r.connect(peer).wantNotification(connectionCollision)
 	}
+}
+
+func TestCollisionThatTheNeighborSettlesLateCostsNoRoute(t *testing.T) {
+	r := newRig(t, graceful(rigConfig(2), false))
+	kept := restartCapability(100, forwardingState)
+	p := r.connect(2, kept...)
+	p.send(announcement(testRoute(2, 2)))
+	p.hangUp()
+	r.connect(2, kept...).sendMessage(typeNotification, []byte{6, 7})
+	r.connect(2, kept...)
+	r.wantPaths(1)
 }
 
 func TestOnlyANewOrLostNeighborIsTriedEagerly(t *testing.T) {
