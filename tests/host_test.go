@@ -52,6 +52,9 @@ func TestSecondPEInANamespaceIsRefused(t *testing.T) {
 			}
 		}
 		tr.stopUnharmed()
+		if behindStandIn(l) {
+			return // a chip's ports are not Linux's, and have no filters
+		}
 		awaitMetric(l, pe1, `host_events_total{event="filter_repair"} 0$`)
 
 		linux(t, l, pe1, "tc qdisc del dev ac0 clsact")
