@@ -64,3 +64,20 @@ func TestBatchKeepsNothingOfEarlierUpdates(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkMACUpdate is the reason for Batch: it builds a MAC's update both ways.
+func BenchmarkMACUpdate(b *testing.B) {
+	s, key := builtIn(b), fib.MACKey{VSI: 300, MAC: ether.MAC{2, 0, 1, 2, 3, 4}}
+	b.Run("reused", func(b *testing.B) {
+		b.ReportAllocs()
+		for batch := s.NewBatch(); b.Loop(); batch.Take() {
+			batch.AddMAC(p4v1.Update_INSERT, SourceMAC, key, MACEntry{Action: SourceLearned, Port: 1000, Epoch: 5})
+		}
+	})
+	b.Run("fresh", func(b *testing.B) {
+		b.ReportAllocs()
+		for b.Loop() {
+			s.Update(SourceMAC.MACKey(key), Absent, SourceLearnedArgs{BridgePort: 1000, Epoch: 5}.Value())
+		}
+	})
+}

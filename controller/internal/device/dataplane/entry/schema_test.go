@@ -19,7 +19,7 @@ import (
 
 const sources = "../../../../../p4src"
 
-func builtIn(t *testing.T) *Schema {
+func builtIn(t testing.TB) *Schema {
 	s, err := Bind(p4src.P4Info())
 	if err != nil {
 		t.Fatal(err)
