@@ -81,6 +81,10 @@ func TestMACLimits(t *testing.T) {
 func TestStormControl(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
 		const rate, batch, batches = 2, 10, 5 // a batch fits any queue; the burst is the rate
+		refill := float64(rate)
+		if behindStandIn(l) {
+			refill = 12 // Tofino's least
+		}
 		pe := l.PE("pe")
 		sink := site(l, "sink", pe)
 		classes := map[string]ether.MAC{
@@ -111,7 +115,7 @@ func TestStormControl(t *testing.T) {
 						return passed() + int(pe.Drops("storm")-before)
 					})
 				}
-				if most := rate + 1 + int(rate*time.Since(start).Seconds()); class == policed && (passed() == 0 || passed() > most) {
+				if most := rate + 1 + int(refill*time.Since(start).Seconds()); class == policed && (passed() == 0 || passed() > most) {
 					t.Errorf("%d %s frames passed, want 1 to %d", passed(), class, most)
 				}
 			}
