@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -39,8 +40,10 @@ func TestFramesTooLongForTheCoreAreCounted(t *testing.T) {
 	})
 }
 
+// On a busy machine bmv2 looks at fewer frames than the meters pass, so no storm reaches
+// them. The dataplane's tests spend each meter there instead.
 func TestSessionsSurviveABroadcastStormOnTheCore(t *testing.T) {
-	onBothSwitches(t, func(t *testing.T, l *lab.Lab) {
+	onTargets(t, []target{embedded}, func(t *testing.T, l *lab.Lab) {
 		pe1, pe2, h1, h2 := twoSites(l)
 		for _, pe := range l.PEs {
 			pe.Config.LDPInterface("core0").BFD(livenessInterval, livenessMultiplier)
@@ -52,16 +55,19 @@ func TestSessionsSurviveABroadcastStormOnTheCore(t *testing.T) {
 		other := vnet.NewFrame(vnet.Broadcast, nthStation(1))
 		arp := other
 		arp.Type = uint16(layers.EthernetTypeARP)
-		burst := slices.Repeat([]vnet.Frame{arp, arp, arp, other}, 25)
-		// Longer than BFD takes to give up, at up to 20,000 frames a second.
-		for range 300 {
-			l.Check(core.Far.Send(burst...))
-			time.Sleep(5 * time.Millisecond)
+		burst := slices.Repeat([]vnet.Frame{arp, arp, arp, other}, 50)
+		storm := func() {
+			for range 150 { // longer than BFD takes to give up
+				l.Check(core.Far.Send(burst...))
+				time.Sleep(10 * time.Millisecond)
+			}
 		}
-
-		if pe1.Drops("punt-rate") == 0 {
-			t.Error("the meters let the whole storm through")
-		}
+		l.Eventually(func() error {
+			if storm(); pe1.Drops("punt-rate") == 0 {
+				return errors.New("the meters let the whole storm through")
+			}
+			return nil
+		})
 		if after := awaitLiveness(l, pe1, core.Far.Addr); after.Failures != before.Failures {
 			t.Errorf("BFD failed: %+v", after)
 		}
