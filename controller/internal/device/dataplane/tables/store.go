@@ -4,12 +4,12 @@ package tables
 import (
 	"cmp"
 	"log/slog"
-	"maps"
 	"sync"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
@@ -105,13 +105,13 @@ func (s *Store) Apply(d fib.Delta) {
 		return
 	}
 	p.mark, p.whole = cmp.Or(d.Mark, p.mark), p.whole || d.Whole
-	merge(&p.corePorts, d.CorePorts)
-	merge(&p.nextHops, d.NextHops)
-	merge(&p.lsps, d.LSPs)
-	merge(&p.attachments, d.Attachments)
-	merge(&p.vsis, d.VSIs)
+	lazymap.Merge(&p.corePorts, d.CorePorts)
+	lazymap.Merge(&p.nextHops, d.NextHops)
+	lazymap.Merge(&p.lsps, d.LSPs)
+	lazymap.Merge(&p.attachments, d.Attachments)
+	lazymap.Merge(&p.vsis, d.VSIs)
 	for _, id := range d.FreshCircuits {
-		put(&p.fresh, id, true)
+		lazymap.Put(&p.fresh, id, true)
 	}
 	p.changed = true
 	s.signal()
@@ -178,7 +178,7 @@ func (s *Store) take() bool {
 	s.mu.Unlock()
 
 	s.seq = p.seq
-	merge(&s.fresh, p.fresh)
+	lazymap.Merge(&s.fresh, p.fresh)
 	s.lay(p.objects)
 	if p.sweep {
 		s.sweep()
@@ -205,7 +205,7 @@ func layEach[K ~uint16 | ~uint32, V any](s *Store, kind layout.Kind, wanted *map
 		if v == nil {
 			delete(*wanted, id)
 		} else {
-			put(wanted, id, v)
+			lazymap.Put(wanted, id, v)
 		}
 		s.set(layout.Owner{Kind: kind, ID: uint32(id)}, entries(id, v))
 	}
@@ -282,20 +282,5 @@ func (s *Store) review(k entry.Key, c *cell) {
 	delete(s.failed, k)
 	if c.want == entry.Absent {
 		delete(s.cells[k.Table], k)
-	}
-}
-
-func put[K comparable, V any](m *map[K]V, k K, v V) {
-	if *m == nil {
-		*m = map[K]V{}
-	}
-	(*m)[k] = v
-}
-
-func merge[K comparable, V any](to *map[K]V, from map[K]V) {
-	if *to == nil {
-		*to = maps.Clone(from)
-	} else {
-		maps.Copy(*to, from)
 	}
 }
