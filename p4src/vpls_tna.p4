@@ -33,6 +33,11 @@
 #define ARRIVAL_LENGTH(intrinsic) intrinsic.pkt_length
 #endif
 
+// MODEL_FRAMES keeps one run of p4testgen to the frames that meet a condition.
+#ifdef MODEL_FRAMES
+extern void testgen_assume(in bool condition);
+#endif
+
 #define FCS_LENGTH 4
 
 #include "tna_padding.p4"
@@ -67,6 +72,9 @@ control SwitchIngress(inout ingress_headers_t hdr, inout ingress_meta_t meta,
                       inout ingress_intrinsic_metadata_for_deparser_t for_deparser,
                       inout ingress_intrinsic_metadata_for_tm_t for_tm) {
     apply {
+#ifdef MODEL_FRAMES
+        testgen_assume(MODEL_FRAMES);
+#endif
         // A program that reads parser_err keeps the frames that end inside a header,
         // as v1model does, and must drop those with a bad FCS itself.
         VplsIngress.apply(hdr.frame, meta, intrinsic.ingress_port, from_parser.parser_err & PARSER_ERROR_FCS != 0);

@@ -58,7 +58,7 @@ control StormControl(in circuit_t ac, in cast_t cast, inout colors_t colors) {
     }
 }
 
-control CheckSource(in headers_t hdr, inout ingress_meta_t meta) {
+control CheckSource(in mac_t src, inout ingress_meta_t meta) {
     // Where there is no idle timeout, the controller ages MACs by these counts.
     @name(".source_hits") DIRECT_PACKET_COUNTER source_hits;
 
@@ -87,7 +87,7 @@ control CheckSource(in headers_t hdr, inout ingress_meta_t meta) {
         key = {
             meta.source.vsi  : exact @name("vsi");
             meta.source.vlan : exact @name("vlan");
-            hdr.ethernet.src : exact @name("mac");
+            src              : exact @name("mac");
         }
         actions = { source_learned; source_static; @defaultonly source_unknown; }
         const default_action = source_unknown;
@@ -153,7 +153,8 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
         HASH_FLOW(flow_hasher, hdr.bridged.flow_hash, {
             hdr.ethernet.dst, hdr.ethernet.src, meta.parsed.flow.src, meta.parsed.flow.dst,
             meta.parsed.flow.src_port, meta.parsed.flow.dst_port });
-        AddTagsLength.apply(hdr, hdr.bridged.max_length);
+        AddTagsLength.apply(hdr.tags[0].isValid(), hdr.tags[1].isValid(), hdr.tags[2].isValid(),
+                            hdr.tags[3].isValid(), hdr.bridged.max_length);
         meta.source.mac = hdr.ethernet.src;
 
         // It has no side effect, so it need not wait for the checks.
@@ -177,7 +178,7 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
                     StormControl.apply(meta.circuit, hdr.bridged.cast, meta.colors);
                 }
             }
-            CheckSource.apply(hdr, meta);
+            CheckSource.apply(hdr.ethernet.src, meta);
         }
     }
 }

@@ -5,13 +5,13 @@
 
 #include "headers.p4"
 
-control CountArrival(in headers_t hdr, inout ingress_meta_t meta, in port_t port) {
+control CountArrival(in cast_t cast, inout ingress_meta_t meta, in port_t port) {
     @name(".port_in") COUNTER(bit<11>, MAX_PORTS * 4) port_in;
     INDEXER(bit<11>, cell)
 
     apply {
         if (!meta.decapsulated) {
-            meta.arrived_as = hdr.bridged.cast;
+            meta.arrived_as = cast;
         }
         COUNT_IN(port_in, INDEX(cell, port, (bit<2>)meta.arrived_as));
     }
@@ -27,7 +27,7 @@ control CountIngressDrop(in drop_reason_t reason, in port_t port) {
     }
 }
 
-control CountDeparture(in headers_t hdr, in egress_meta_t meta, in port_t port, in length_t growth) {
+control CountDeparture(in bridged_h bridged, in circuit_t circuit, in port_t port, in length_t growth) {
     @name(".circuit_out") COUNTER(circuit_t, MAX_CIRCUITS) circuit_out;
     @name(".port_out") COUNTER(bit<11>, MAX_PORTS * 4) port_out;
     // No counter can add a length of its own choice. This one has a cell for each even
@@ -37,10 +37,10 @@ control CountDeparture(in headers_t hdr, in egress_meta_t meta, in port_t port, 
     INDEXER(bit<15>, growth_cell)
 
     apply {
-        if (hdr.bridged.ingress_bridge_port != 0) {
-            COUNT_OUT(circuit_out, meta.circuit);
+        if (bridged.ingress_bridge_port != 0) {
+            COUNT_OUT(circuit_out, circuit);
         }
-        COUNT_OUT(port_out, INDEX(cast_cell, port, (bit<2>)hdr.bridged.cast));
+        COUNT_OUT(port_out, INDEX(cast_cell, port, (bit<2>)bridged.cast));
         COUNT_OUT(port_growth, INDEX(growth_cell, port, growth[6:1]));
     }
 }

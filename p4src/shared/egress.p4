@@ -167,7 +167,7 @@ control Encapsulate(inout encap_t encap, inout egress_meta_t meta) {
         if (meta.control_word == 1) {
             encap.control_word = { 0, 0, 0 };
         }
-        AddTunnelLength.apply(encap.transport.isValid(), meta.flow_label == 1, meta.control_word == 1, meta.length);
+        AddTunnelLength.apply(encap.transport.isValid(), encap.flow.isValid(), encap.control_word.isValid(), meta.length);
     }
 }
 
@@ -270,7 +270,7 @@ control VplsEgress(inout headers_t hdr, inout added_t added, inout egress_meta_t
         CheckCoreMTU.apply(meta, egress_port);
 
         if (meta.drop_reason == drop_reason_t.NONE) {
-            CountDeparture.apply(hdr, meta, egress_port, growth);
+            CountDeparture.apply(hdr.bridged, meta.circuit, egress_port, growth);
         } else {
             CountEgressDrop.apply(meta.drop_reason, egress_port);
         }

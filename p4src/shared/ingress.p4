@@ -102,11 +102,11 @@ control VplsIngress(inout headers_t hdr, inout ingress_meta_t meta, in port_t in
         if (meta.has_circuit) {
             JoinVSI.apply(hdr, meta);
         }
-        TakePWTag.apply(hdr, meta);
+        TakePWTag.apply(hdr, meta.tagged_mode, meta.tag_kept);
         if (hdr.ethernet.isValid()) {
             ClassifyAddresses.apply(hdr, meta);
         }
-        CountArrival.apply(hdr, meta, ingress_port);
+        CountArrival.apply(hdr.bridged.cast, meta, ingress_port);
 
         if (meta.has_circuit && meta.drop_reason == drop_reason_t.NONE) {
             Bridge.apply(hdr, meta);

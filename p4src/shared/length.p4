@@ -5,17 +5,17 @@
 
 #include "headers.p4"
 
-control AddTagsLength(in headers_t hdr, inout length_t length) {
+control AddTagsLength(in bool one, in bool two, in bool three, in bool four, inout length_t length) {
     @hidden action add(length_t value) {
         length = length + value;
     }
 
     @hidden table tags_length {
         key = {
-            hdr.tags[0].isValid() : exact;
-            hdr.tags[1].isValid() : exact;
-            hdr.tags[2].isValid() : exact;
-            hdr.tags[3].isValid() : exact;
+            one   : exact;
+            two   : exact;
+            three : exact;
+            four  : exact;
         }
         actions = { add; }
         const entries = {

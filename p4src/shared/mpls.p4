@@ -80,12 +80,12 @@ control TerminatePW(inout headers_t hdr, inout ingress_meta_t meta, in label_t p
 }
 
 // The tag of a PW in tagged mode, once the tunnel is off.
-control TakePWTag(inout headers_t hdr, in ingress_meta_t meta) {
+control TakePWTag(inout headers_t hdr, in bool tagged_mode, in bool tag_kept) {
     apply {
-        if (meta.tagged_mode && hdr.tags[0].isValid()) {
+        if (tagged_mode && hdr.tags[0].isValid()) {
             hdr.bridged.pcp = hdr.tags[0].pcp;
             hdr.bridged.dei = hdr.tags[0].dei;
-            if (!meta.tag_kept || hdr.tags[0].vid == 0) {
+            if (!tag_kept || hdr.tags[0].vid == 0) {
                 hdr.bridged.service_vid = hdr.tags[0].vid;
                 hdr.bridged.removed = hdr.bridged.removed + TAG_LENGTH;
                 hdr.tags.pop_front(1);
