@@ -34,8 +34,8 @@ func TestFirstDayOnTofino(t *testing.T) {
 		l.AwaitPWs()
 		announce(l, h1, nthStation(3), pe1, blue, h1.AC())
 
-		l.Check(h1.End.SetUp(false))
-		awaitValue(l, "the AC's fault", "LINK_DOWN", func() string { return string(pointState(pe1, blue, h1.AC()).Endpoints[0].Reason) })
+		l.Check(h1.SetUp(false))
+		awaitValue(l, "the AC's fault", "LINK_DOWN", func() string { return pointState(pe1, blue, h1.AC()).Endpoints[0].Reason })
 	})
 }
 
