@@ -161,7 +161,7 @@ func (s *session) establish() {
 	if s.ours.Constraint && s.theirs.Constraint {
 		s.filter, s.membershipsDue, s.membershipsChanged = newFilter(), s.router.after(membershipTime), true
 	}
-	s.neighbor.onEstablished(s)
+	s.onEstablished(s)
 }
 
 // onRouteRefresh ignores a family that the session lacks, and the markers of RFC 7313.
@@ -203,7 +203,7 @@ func (s *session) end(e ending) {
 	s.link.close(s.unsent)
 	delete(s.router.sessions, s.link)
 	s.state, s.unsent = Idle, nil
-	s.neighbor.onEnded(s, e)
+	s.onEnded(s, e)
 }
 
 func (s *session) sendKeepalive() {
