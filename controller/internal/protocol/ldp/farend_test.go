@@ -38,7 +38,7 @@ func TestPWNamesItsPeerByEitherAddress(t *testing.T) {
 }
 
 func TestOneFECUnderBothAddresses(t *testing.T) {
-	inLab(t, func(t *testing.T, l *lab) {
+	inLab(t, func(_ *testing.T, l *lab) {
 		s, first, second := l.script(high), key(high, 1), key(otherID, 1)
 		s.lsrID = otherID
 		l.SetPW(first, ethernet(1))

@@ -372,7 +372,7 @@ func TestIDAndTypeTogetherNameAPW(t *testing.T) {
 }
 
 func TestChangeOfTypeFindsTheMappingThatWasKept(t *testing.T) {
-	inLab(t, func(t *testing.T, l *lab) {
+	inLab(t, func(_ *testing.T, l *lab) {
 		s, k, pw := l.peer(high), key(high, 1), ethernet(1)
 		tagged := func(e *ldpwire.PWID) { e.Type = ldpwire.PWTypeEthernetTagged }
 		s.tell(altered(ldptest.PWMapping(1, 77, true), tagged))

@@ -36,7 +36,7 @@ func TestCallsNeverWaitForTheSpeaker(t *testing.T) {
 
 // The FEC may have gone to another service, which knows nothing of it yet.
 func TestPWThatIsRemovedAndSetAgainStartsAfresh(t *testing.T) {
-	inLab(t, func(t *testing.T, l *lab) {
+	inLab(t, func(_ *testing.T, l *lab) {
 		s, k := l.peer(high), key(high, 1)
 		s.tell(ldptest.PWMapping(1, 77, true))
 		l.catchUp()
