@@ -60,7 +60,7 @@ func TestOrdinaryOpenConfig(t *testing.T) {
 }
 
 func TestPortWithoutMPLSCarriesNoPW(t *testing.T) {
-	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
+	onEmbedded(t, func(_ *testing.T, l *lab.Lab) {
 		pe1, pe2, h1, h2 := twoSites(l)
 		pe1.Config.LDP().Delete("interface-attributes")
 		pe2.Config.LDP().Delete("interface-attributes")
