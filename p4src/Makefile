@@ -32,7 +32,7 @@ tofino tofino2:
 	rm -rf $(OUT) && mkdir -p $(OUT)
 	p4c --target $@ --arch $(ARCH) $(DEFINES) -Xp4c=-g --program-name vpls -o $(OUT) \
 		--p4runtime-force-std-externs --p4runtime-files $(OUT)/p4info.txtpb vpls_tna.p4
-	$(GO) run ./internal/resources $(OUT)/pipe/logs > $(OUT)/resources.md
+	$(GO) run ./internal/resources $(OUT)/pipe > $(OUT)/resources.md
 	cat $(OUT)/resources.md
 ifeq ($(CUSTOM),)
 	mkdir -p $@

@@ -1,5 +1,5 @@
 // Command resources prints, as Markdown, how much of a Tofino a compiled program takes.
-// Its argument is the directory of p4c's resources.json and phv.json.
+// It fails if the parser was miscompiled. Its argument is p4c's directory for the pipe.
 package main
 
 import (
@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"log"
 	"os"
+	"path/filepath"
 )
 
 type resourcesLog struct {
@@ -49,7 +50,11 @@ func main() {
 	if len(os.Args) != 2 {
 		log.Fatal("usage: resources DIR")
 	}
-	if err := summarize(os.Stdout, os.DirFS(os.Args[1])); err != nil {
+	err := checkParser(os.DirFS(os.Args[1]))
+	if err == nil {
+		err = summarize(os.Stdout, os.DirFS(filepath.Join(os.Args[1], "logs")))
+	}
+	if err != nil {
 		log.Fatalf("%s: %v", os.Args[1], err)
 	}
 }
