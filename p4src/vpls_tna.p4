@@ -16,6 +16,7 @@
 #define COUNT_OUT(counter, index) counter.count(index, FCS_LENGTH + EGRESS_OVERHEAD)
 #define INDEXER(index_t, name) Hash<index_t>(HashAlgorithm_t.IDENTITY) name;
 #define INDEX(name, high, low) name.get({ high, low })
+#define INDEX3(name, high, middle, low) name.get({ high, middle, low })
 #define DIRECT_PACKET_COUNTER DirectCounter<bit<32>>(CounterType_t.PACKETS)
 #define COUNT_DIRECT(counter) counter.count()
 #define PACKET_METER(index_t, size) Meter<index_t>(size, MeterType_t.PACKETS)

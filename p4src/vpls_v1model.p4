@@ -11,6 +11,7 @@
 #define COUNT_OUT(counter, index) counter.count(index)
 #define INDEXER(index_t, name)
 #define INDEX(name, high, low) (high ++ low)
+#define INDEX3(name, high, middle, low) (high ++ middle ++ low)
 #define DIRECT_PACKET_COUNTER direct_counter(CounterType.packets)
 #define COUNT_DIRECT(counter)
 #define PACKET_METER(index_t, size) meter<index_t>(size, MeterType.packets)

@@ -11,6 +11,8 @@
     (hdr.payload_type.isValid() && !hdr.mpls_type.isValid() && hdr.payload_type.value == ETHERTYPE_MAC_CONTROL)
 
 control JoinVSI(inout headers_t hdr, inout ingress_meta_t meta) {
+    @name(".circuit_in") COUNTER(circuit_t, MAX_CIRCUITS) circuit_in;
+
     // The mask is all ones where the VSI learns by VLAN, and otherwise zero.
     @name(".join_vsi")
     action join_vsi(vsi_t vsi, bridge_port_t bridge_port, epoch_t epoch,
@@ -38,6 +40,9 @@ control JoinVSI(inout headers_t hdr, inout ingress_meta_t meta) {
 
     apply {
         circuit.apply();
+        if (meta.drop_reason == drop_reason_t.NONE) {
+            COUNT_IN(circuit_in, meta.circuit);
+        }
     }
 }
 
@@ -102,7 +107,6 @@ control CheckSource(in mac_t src, inout ingress_meta_t meta) {
 }
 
 control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
-    @name(".circuit_in") COUNTER(circuit_t, MAX_CIRCUITS) circuit_in;
     FLOW_HASHER(flow_hasher)
 
     @name(".destination_known")
@@ -149,7 +153,6 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
     }
 
     apply {
-        COUNT_IN(circuit_in, meta.circuit);
         HASH_FLOW(flow_hasher, hdr.bridged.flow_hash, {
             hdr.ethernet.dst, hdr.ethernet.src, meta.parsed.flow.src, meta.parsed.flow.dst,
             meta.parsed.flow.src_port, meta.parsed.flow.dst_port });

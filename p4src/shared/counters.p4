@@ -5,15 +5,13 @@
 
 #include "headers.p4"
 
-control CountArrival(in cast_t cast, inout ingress_meta_t meta, in port_t port) {
-    @name(".port_in") COUNTER(bit<11>, MAX_PORTS * 4) port_in;
-    INDEXER(bit<11>, cell)
+// The cast of a decapsulated frame is its customer's. On the wire it was unicast.
+control CountArrival(in port_t port, in bit<1> decapsulated, in cast_t cast) {
+    @name(".port_in") COUNTER(bit<12>, MAX_PORTS * 8) port_in;
+    INDEXER(bit<12>, cell)
 
     apply {
-        if (!meta.decapsulated) {
-            meta.arrived_as = cast;
-        }
-        COUNT_IN(port_in, INDEX(cell, port, (bit<2>)meta.arrived_as));
+        COUNT_IN(port_in, INDEX3(cell, port, decapsulated, (bit<2>)cast));
     }
 }
 

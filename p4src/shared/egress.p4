@@ -18,13 +18,13 @@ control FindCircuit(inout headers_t hdr, inout added_t added, inout egress_meta_
     @name(".out_ac_pop")
     action out_ac_pop(circuit_t circuit, split_horizon_t split_horizon) {
         out_ac_keep(circuit, split_horizon);
-        meta.pop_outer = true;
+        meta.tag_edit = tag_edit_t.POP;
     }
 
     @name(".out_ac_pop_two")
     action out_ac_pop_two(circuit_t circuit, split_horizon_t split_horizon) {
-        out_ac_pop(circuit, split_horizon);
-        meta.pop_inner = true;
+        out_ac_keep(circuit, split_horizon);
+        meta.tag_edit = tag_edit_t.POP_TWO;
     }
 
     @name(".out_ac_swap")
@@ -66,15 +66,16 @@ control FindCircuit(inout headers_t hdr, inout added_t added, inout egress_meta_
     action out_pw_tagged(circuit_t circuit, split_horizon_t split_horizon, next_hop_t next_hop,
                          label_t label, bit<1> control_word, bit<1> flow_label, vlan_t vid) {
         out_pw_raw(circuit, split_horizon, next_hop, label, control_word, flow_label);
-        meta.tagged_mode = true;
+        meta.tag_edit = tag_edit_t.TAGGED;
         meta.requested_vid = vid;
     }
 
     @name(".out_pw_tag_kept")
     action out_pw_tag_kept(circuit_t circuit, split_horizon_t split_horizon, next_hop_t next_hop,
                            label_t label, bit<1> control_word, bit<1> flow_label, vlan_t vid) {
-        out_pw_tagged(circuit, split_horizon, next_hop, label, control_word, flow_label, vid);
-        meta.tag_kept = true;
+        out_pw_raw(circuit, split_horizon, next_hop, label, control_word, flow_label);
+        meta.tag_edit = tag_edit_t.TAG_KEPT;
+        meta.requested_vid = vid;
     }
 
     // The bridge port went down after ingress chose it.
@@ -108,30 +109,61 @@ control FindCircuit(inout headers_t hdr, inout added_t added, inout egress_meta_
 
 // The tag operations that depend on which tags the frame has.
 control EditTags(inout headers_t hdr, inout added_t added, inout egress_meta_t meta) {
-    @hidden action push_service_tag(vlan_t vid) {
+    @hidden action keep() {}
+
+    @hidden action swap_to_requested() {
+        hdr.tags[0].vid = meta.requested_vid;
+    }
+
+    @hidden action push(vlan_t vid) {
         added.outer_tag = { TPID_8100, 0, 0, vid };
         meta.length = meta.length + TAG_LENGTH;
     }
 
-    apply {
-        if (meta.tag_kept && hdr.tags[0].isValid()) {
-            if (meta.requested_vid != 0) {
-                hdr.tags[0].vid = meta.requested_vid;
-            }
-        } else if (meta.tagged_mode) {
-            if (meta.requested_vid != 0) {
-                push_service_tag(meta.requested_vid);
-            } else {
-                push_service_tag(hdr.bridged.service_vid);
-            }
-        } else if (meta.pop_inner && hdr.tags[1].isValid()) {
-            hdr.tags[0].setInvalid();
-            hdr.tags[1].setInvalid();
-            meta.length = meta.length - 2 * TAG_LENGTH;
-        } else if (meta.pop_outer && hdr.tags[0].isValid()) {
-            hdr.tags[0].setInvalid();
-            meta.length = meta.length - TAG_LENGTH;
+    @hidden action push_service() {
+        push(hdr.bridged.service_vid);
+    }
+
+    @hidden action push_requested() {
+        push(meta.requested_vid);
+    }
+
+    @hidden action pop_one() {
+        hdr.tags[0].setInvalid();
+        meta.length = meta.length - TAG_LENGTH;
+    }
+
+    @hidden action pop_two() {
+        hdr.tags[0].setInvalid();
+        hdr.tags[1].setInvalid();
+        meta.length = meta.length - 2 * TAG_LENGTH;
+    }
+
+    @hidden table edit_tags {
+        key = {
+            meta.tag_edit         : ternary;
+            hdr.tags[0].isValid() : ternary;
+            hdr.tags[1].isValid() : ternary;
+            meta.requested_vid    : ternary;
         }
+        actions = { keep; swap_to_requested; push_service; push_requested; pop_one; pop_two; }
+        const entries = {
+            (tag_edit_t.NONE,     _,    _,    _) : keep;
+            (tag_edit_t.POP_TWO,  true, true, _) : pop_two;
+            (tag_edit_t.POP_TWO,  true, _,    _) : pop_one;
+            (tag_edit_t.POP,      true, _,    _) : pop_one;
+            (tag_edit_t.TAGGED,   _,    _,    0) : push_service;
+            (tag_edit_t.TAGGED,   _,    _,    _) : push_requested;
+            (tag_edit_t.TAG_KEPT, true, _,    0) : keep;
+            (tag_edit_t.TAG_KEPT, true, _,    _) : swap_to_requested;
+            (tag_edit_t.TAG_KEPT, _,    _,    0) : push_service;
+            (tag_edit_t.TAG_KEPT, _,    _,    _) : push_requested;
+        }
+        const default_action = keep;
+    }
+
+    apply {
+        edit_tags.apply();
     }
 }
 

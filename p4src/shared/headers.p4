@@ -158,6 +158,7 @@ struct parsed_t {
     vlan_t vid_2;
     vlan_t inner_vid_0;
     vlan_t inner_vid_1;
+    vlan_t kept_vid;  // the first of those two, until ingress finds it null
 }
 
 // What a circuit's entry says to do with its frames.
@@ -186,13 +187,12 @@ struct ingress_meta_t {
 
     // From a core port.
     bool          no_mpls;
-    bool          ttl_expired;
     bool          lsp_ends;
     bool          transit;
     bool          pop_label;
     bool          tagged_mode;
     bool          tag_kept;
-    bool          decapsulated;
+    bit<1>        decapsulated;
 
     // From an AC or PW.
     bool          has_circuit;
@@ -212,7 +212,6 @@ struct ingress_meta_t {
     next_hop_t    next_hop;
     bool          no_next_hop;
     colors_t      colors;
-    cast_t        arrived_as;
 
     // The verdict, which the shell carries out. A drop overrides the rest,
     // and a flood group overrides the port. A punt skips egress.
@@ -223,19 +222,24 @@ struct ingress_meta_t {
     port_t        egress_port;
 }
 
+enum bit<3> tag_edit_t {
+    NONE     = 0,
+    POP      = 1,
+    POP_TWO  = 2,
+    TAGGED   = 3,
+    TAG_KEPT = 4
+}
+
 struct egress_meta_t {
     length_t        length;  // of the frame as it stands
     circuit_t       circuit;
     // Zero when the frame would leave in the split-horizon group that it came from.
     split_horizon_t group_change;
-    bool            pop_outer;
-    bool            pop_inner;
     next_hop_t      next_hop;
     port_t          tunnel_port;
     bit<1>          control_word;
     bit<1>          flow_label;
-    bool            tagged_mode;
-    bool            tag_kept;
+    tag_edit_t      tag_edit;
     vlan_t          requested_vid;
     // Bytes beyond what the service allows.
     length_t        excess;

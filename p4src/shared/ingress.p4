@@ -102,11 +102,10 @@ control VplsIngress(inout headers_t hdr, inout ingress_meta_t meta, in port_t in
         if (meta.has_circuit) {
             JoinVSI.apply(hdr, meta);
         }
-        TakePWTag.apply(hdr, meta.tagged_mode, meta.tag_kept);
         if (hdr.ethernet.isValid()) {
             ClassifyAddresses.apply(hdr, meta);
+            CountArrival.apply(ingress_port, meta.decapsulated, hdr.bridged.cast);
         }
-        CountArrival.apply(hdr.bridged.cast, meta, ingress_port);
 
         if (meta.has_circuit && meta.drop_reason == drop_reason_t.NONE) {
             Bridge.apply(hdr, meta);

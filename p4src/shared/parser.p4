@@ -116,6 +116,7 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout parsed_t parsed, in p
     state inner_tag_0 {
         pkt.extract(hdr.inner_tags[0]);
         parsed.inner_vid_0 = hdr.inner_tags[0].vid;
+        parsed.kept_vid = hdr.inner_tags[0].vid;
         transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(inner_tag_1); default: payload; }
     }
 

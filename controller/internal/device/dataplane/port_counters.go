@@ -62,11 +62,11 @@ func (t portTally) add(counter entry.Counter, cell int, count fib.Count) {
 	}
 	switch counter {
 	case entry.PortIn:
-		port, cast := entry.SplitCastCell(cell)
+		port, cast := entry.SplitInCell(cell)
 		addFrames(&t.port(port).In, cast, count.Packets)
 		t.port(port).In.Octets += count.Octets
 	case entry.PortOut:
-		port, cast := entry.SplitCastCell(cell)
+		port, cast := entry.SplitOutCell(cell)
 		addFrames(&t.port(port).Out, cast, count.Packets)
 	case entry.PortGrowth:
 		port, growth := entry.SplitGrowthCell(cell)

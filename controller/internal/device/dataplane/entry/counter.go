@@ -12,13 +12,22 @@ const (
 
 // The cells that each port has in a counter.
 const (
-	castCells   = 4
+	outCells    = 4
+	inCells     = 2 * outCells // bare frames, then those of PWs
 	growthCells = 64
 )
 
-// SplitCastCell says what a cell of PortIn or PortOut counts.
-func SplitCastCell(cell int) (port uint32, cast Cast) {
-	return uint32(cell / castCells), Cast(cell % castCells)
+// SplitInCell says what a cell of PortIn counts. A PW's frames are unicast on the wire.
+func SplitInCell(cell int) (port uint32, cast Cast) {
+	if cell%inCells >= outCells {
+		return uint32(cell / inCells), CastUnicast
+	}
+	return uint32(cell / inCells), Cast(cell % inCells)
+}
+
+// SplitOutCell says what a cell of PortOut counts.
+func SplitOutCell(cell int) (port uint32, cast Cast) {
+	return uint32(cell / outCells), Cast(cell % outCells)
 }
 
 // GrowthCells returns the first of a port's cells in PortGrowth, and the one after its last.

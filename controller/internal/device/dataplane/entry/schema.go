@@ -52,8 +52,8 @@ func Bind(info *p4config.P4Info) (*Schema, error) {
 	b.counter(IngressDrops, len(DropReasons))
 	b.counter(EgressDrops, len(DropReasons))
 	ports := b.Size(PuntMeter) / puntCells
-	b.counter(PortIn, ports*castCells)
-	b.counter(PortOut, ports*castCells)
+	b.counter(PortIn, ports*inCells)
+	b.counter(PortOut, ports*outCells)
 	b.counter(PortGrowth, ports*growthCells)
 	b.counter(PortInDiscards, ports)
 	b.counter(PortOutDiscards, ports)
