@@ -26,7 +26,9 @@ type promQuery struct {
 func dashboardQueries(t *testing.T) (queries []promQuery) {
 	var dashboard struct {
 		Panels     []struct{ Targets []promQuery }
-		Templating struct{ List []struct{ Type, Query string } }
+		Templating struct {
+			List []struct{ Type, Query string }
+		}
 	}
 	if err := json.Unmarshal([]byte(readRepoFile(t, "examples/monitoring/dashboard.json")), &dashboard); err != nil {
 		t.Fatal(err)
