@@ -5,6 +5,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
@@ -20,7 +21,7 @@ func (s *state) retainBFD(b *batch) {
 		s.bfdWanted = b.bfdWanted
 		for key := range s.bfd {
 			if !s.bfdWanted[key] {
-				put(&b.bfd, key, nil)
+				lazymap.Put(&b.bfd, key, nil)
 			}
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"unique"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/gnmi"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -45,7 +46,7 @@ func (s *state) applyMACs(changes map[string]macTable) {
 		table := s.macs[service]
 		if table == nil {
 			table = macTable{}
-			put(&s.macs, service, table)
+			lazymap.Put(&s.macs, service, table)
 		}
 		for key, entry := range changed {
 			switch _, known := table[key]; {

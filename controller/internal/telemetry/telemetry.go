@@ -17,6 +17,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
@@ -138,7 +139,7 @@ func (t *Telemetry) Configure(change intent.Change, config *gnmi.Node) {
 		if change.Router != nil {
 			b.router = change.Router
 		}
-		merge(&b.roles, change.Interfaces)
+		lazymap.Merge(&b.roles, change.Interfaces)
 	})
 }
 
@@ -146,16 +147,16 @@ func (t *Telemetry) Configure(change intent.Change, config *gnmi.Node) {
 // its maps nor its slice.
 func (t *Telemetry) Publish(u status.Update) {
 	t.publish(func(b *batch) {
-		merge(&b.interfaces, u.Interfaces)
-		merge(&b.subinterfaces, u.Subinterfaces)
-		merge(&b.services, u.Services)
-		merge(&b.fdbs, u.FDBs)
-		merge(&b.tunnels, u.Tunnels)
+		lazymap.Merge(&b.interfaces, u.Interfaces)
+		lazymap.Merge(&b.subinterfaces, u.Subinterfaces)
+		lazymap.Merge(&b.services, u.Services)
+		lazymap.Merge(&b.fdbs, u.FDBs)
+		lazymap.Merge(&b.tunnels, u.Tunnels)
 		for _, m := range u.MACs {
 			table := b.macs[m.Service]
 			if table == nil {
 				table = macTable{}
-				put(&b.macs, m.Service, table)
+				lazymap.Put(&b.macs, m.Service, table)
 			}
 			table[macKey{m.MAC, m.VLAN}] = compact(m)
 		}
@@ -168,17 +169,17 @@ func (t *Telemetry) PublishLDP(e ldp.NeighborChanged) {
 	if e.Gone {
 		neighbor = nil
 	}
-	t.publish(func(b *batch) { put(&b.ldp, e.LSRID, neighbor) })
+	t.publish(func(b *batch) { lazymap.Put(&b.ldp, e.LSRID, neighbor) })
 }
 
 // PublishBGP notes the neighbours in a batch of BGP events.
 func (t *Telemetry) PublishBGP(e bgp.Events) {
 	t.publish(func(b *batch) {
 		for _, addr := range e.NeighborsRemoved {
-			put(&b.bgp, addr, nil)
+			lazymap.Put(&b.bgp, addr, nil)
 		}
 		for _, n := range e.Neighbors {
-			put(&b.bgp, n.Address, &n)
+			lazymap.Put(&b.bgp, n.Address, &n)
 		}
 	})
 }
@@ -187,7 +188,7 @@ func (t *Telemetry) PublishBGP(e bgp.Events) {
 func (t *Telemetry) PublishBFD(events []bfd.Event) {
 	t.publish(func(b *batch) {
 		for _, e := range events {
-			put(&b.bfd, e.Key, &e.Status)
+			lazymap.Put(&b.bfd, e.Key, &e.Status)
 		}
 	})
 }
@@ -261,7 +262,7 @@ func (s *state) apply(b *batch) (old *batch) {
 	s.retainBFD(b)
 	for name, service := range b.services {
 		if service == nil {
-			put(&b.fdbs, name, nil)
+			lazymap.Put(&b.fdbs, name, nil)
 		}
 	}
 	old = &batch{
@@ -282,7 +283,7 @@ func (s *state) apply(b *batch) (old *batch) {
 		if was := old.subinterfaces[id]; sub == nil {
 			delete(s.subinterfaceChanged, id)
 		} else if was == nil || was.Up != sub.Up {
-			put(&s.subinterfaceChanged, id, time.Now())
+			lazymap.Put(&s.subinterfaceChanged, id, time.Now())
 		}
 	}
 	for name, fdb := range b.fdbs {
@@ -292,27 +293,14 @@ func (s *state) apply(b *batch) (old *batch) {
 	return old
 }
 
-func put[K comparable, V any](m *map[K]V, key K, value V) {
-	if *m == nil {
-		*m = map[K]V{}
-	}
-	(*m)[key] = value
-}
-
-func merge[K comparable, V any](into *map[K]V, changes map[K]V) {
-	for key, value := range changes {
-		put(into, key, value)
-	}
-}
-
 // swap applies changes to m, and returns what m had under their keys.
 func swap[K comparable, V any](m *map[K]*V, changes map[K]*V) (old map[K]*V) {
 	for key, value := range changes {
-		put(&old, key, (*m)[key])
+		lazymap.Put(&old, key, (*m)[key])
 		if value == nil {
 			delete(*m, key)
 		} else {
-			put(m, key, value)
+			lazymap.Put(m, key, value)
 		}
 	}
 	return old

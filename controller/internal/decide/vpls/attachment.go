@@ -6,6 +6,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -66,34 +67,35 @@ func (e *Engine) setAttachment(id intent.SubinterfaceID, config *intent.Subinter
 		e.attachments[id], a.link.attachments[a] = a, struct{}{}
 		e.takeCircuit(a)
 	} else if a.config = config; a.err == nil {
-		put(&e.out.Delta.Attachments, a.circuit, &config.Attachment)
+		lazymap.Put(&e.out.Delta.Attachments, a.circuit, &config.Attachment)
 	}
 	e.attachmentChanged(a)
 }
 
 func (e *Engine) takeCircuit(a *attachment) {
 	if a.circuit, a.err = e.ids.acs.Take(acKey(a.id)); a.err == nil {
-		put(&e.out.Delta.Attachments, a.circuit, &a.config.Attachment)
+		lazymap.Put(&e.out.Delta.Attachments, a.circuit, &a.config.Attachment)
 		e.resetCounters(a.circuit)
 	}
 }
 
 func (e *Engine) removeAttachment(a *attachment) {
 	if a.err == nil {
-		put(&e.out.Delta.Attachments, a.circuit, nil)
+		lazymap.Put(&e.out.Delta.Attachments, a.circuit, nil)
 	}
 	e.ids.acs.Release(acKey(a.id))
 	delete(e.attachments, a.id)
 	delete(a.link.attachments, a)
 	e.pruneLink(a.id.Interface)
-	put(&e.out.Status.Subinterfaces, a.id, nil)
+	lazymap.Put(&e.out.Status.Subinterfaces, a.id, nil)
 }
 
 func (e *Engine) attachmentChanged(a *attachment) {
 	e.touch(a.service)
-	put(&e.out.Status.Subinterfaces, a.id, &status.Subinterface{
+	lazymap.Put(&e.out.Status.Subinterfaces, a.id, &status.Subinterface{
 		Enabled: a.config.Enabled, Up: a.fault().ok(), Circuit: a.circuit,
 	})
+
 }
 
 func (a *attachment) fault() fault {

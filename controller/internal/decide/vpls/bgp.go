@@ -8,6 +8,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
@@ -127,7 +128,7 @@ func (e *Engine) collectSites() {
 	}
 	changes := e.sites.Changes()
 	for rt, imported := range changes.Imports {
-		put(&e.out.Imports, rt, imported)
+		lazymap.Put(&e.out.Imports, rt, imported)
 	}
 	// Withdrawals are carried out first, so they must also cancel what is queued.
 	if len(changes.Withdraw) > 0 && len(e.out.AdvertiseRoutes) > 0 {

@@ -14,6 +14,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
@@ -192,7 +193,7 @@ func (e *Engine) collect() {
 	e.out.Delta.MACs = join(e.out.Delta.MACs, changes.Writes)
 	e.out.Status.MACs = join(e.out.Status.MACs, changes.MACs)
 	for name, s := range changes.FDBs {
-		put(&e.out.Status.FDBs, name, s)
+		lazymap.Put(&e.out.Status.FDBs, name, s)
 	}
 	for name := range changes.Policy {
 		e.touch(e.services[name])
@@ -223,11 +224,4 @@ func join[T any](a, b []T) []T {
 		return b
 	}
 	return append(a, b...)
-}
-
-func put[K comparable, V any](m *map[K]V, key K, value V) {
-	if *m == nil {
-		*m = map[K]V{}
-	}
-	(*m)[key] = value
 }

@@ -4,6 +4,7 @@ import (
 	"reflect"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -104,7 +105,7 @@ func (e *Engine) program(s *service) {
 	}
 	if awaited || !reflect.DeepEqual(v, s.written) {
 		s.written = v
-		put(&e.out.Delta.VSIs, s.vsi, v)
+		lazymap.Put(&e.out.Delta.VSIs, s.vsi, v)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -39,7 +40,7 @@ func (e *Engine) report(s *service) {
 	case forwarding < 2:
 		out.Reason, out.Detail = status.TooFewPorts, fmt.Sprintf("%d of its %d ports forward", forwarding, len(s.points))
 	}
-	put(&e.out.Status.Services, s.config.Name, out)
+	lazymap.Put(&e.out.Status.Services, s.config.Name, out)
 }
 
 func (e *Engine) reportEndpoint(ep *endpoint, out *status.Endpoint, tagged bool) {

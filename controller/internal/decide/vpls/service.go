@@ -7,6 +7,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -112,14 +113,14 @@ func (e *Engine) removeService(s *service) {
 		e.sites.RemoveService(name)
 	}
 	if s.vsi != 0 {
-		put(&e.out.Delta.VSIs, s.vsi, nil)
+		lazymap.Put(&e.out.Delta.VSIs, s.vsi, nil)
 	}
 	e.ids.vsis.Release(name)
 	delete(e.services, name)
 	delete(e.vsis, s.vsi)
 	delete(e.dirty, s)
 	delete(e.timers, s)
-	put(&e.out.Status.Services, name, nil)
+	lazymap.Put(&e.out.Status.Services, name, nil)
 }
 
 // build gives s the points and endpoints of its configuration and of BGP. Those

@@ -1,10 +1,10 @@
 package host
 
 import (
-	"maps"
 	"net/netip"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
@@ -101,21 +101,13 @@ func (u *Update) empty() bool {
 
 // merge adds a later update to u.
 func (u *Update) merge(later Update) {
-	mergeMap(&u.Links, later.Links)
-	mergeMap(&u.Routes, later.Routes)
-	mergeMap(&u.Neighbors, later.Neighbors)
-	mergeMap(&u.RouteFaults, later.RouteFaults)
-	mergeMap(&u.LoopbackFaults, later.LoopbackFaults)
+	lazymap.Merge(&u.Links, later.Links)
+	lazymap.Merge(&u.Routes, later.Routes)
+	lazymap.Merge(&u.Neighbors, later.Neighbors)
+	lazymap.Merge(&u.RouteFaults, later.RouteFaults)
+	lazymap.Merge(&u.LoopbackFaults, later.LoopbackFaults)
 	if later.AddressesChanged {
 		u.Addresses, u.AddressesChanged = later.Addresses, true
 	}
 	u.Synced = u.Synced || later.Synced
-}
-
-func mergeMap[K comparable, V any](dst *map[K]V, src map[K]V) {
-	if *dst == nil {
-		*dst = src
-		return
-	}
-	maps.Copy(*dst, src)
 }
