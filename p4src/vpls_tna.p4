@@ -49,6 +49,8 @@ extern void testgen_assume(in bool condition);
 const DigestType_t DIGEST_LEARN = 1;
 const bit<3> DROP = 1;
 
+// A field that shares a container is zeroed by a table, which would hold its lookup back a stage.
+@pa_no_overlay("ingress", "meta.destination_epoch")
 struct ingress_headers_t {
     padding_t padding;
     headers_t frame;
