@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -205,10 +206,18 @@ func TestCapturesDecodeAsInTshark(t *testing.T) {
 	if dir == "" {
 		t.Skip("P4VPLS_TESTDATA is not set")
 	}
+	tool(t, nil, "tshark", "--version") // skips without it
 	files, _ := filepath.Glob(filepath.Join(dir, "captures", "*.pcap*"))
 	if len(files) == 0 {
 		t.Fatalf("no captures under %s", dir)
 	}
+	// Some captures are of other protocols.
+	var messages atomic.Int64
+	t.Cleanup(func() {
+		if messages.Load() == 0 {
+			t.Error("no capture has an LDP message")
+		}
+	})
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Parallel()
@@ -216,10 +225,7 @@ func TestCapturesDecodeAsInTshark(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			n := compareWithTshark(t, capture)
-			if t.Logf("%d messages", n); n == 0 {
-				t.Error("no LDP message")
-			}
+			messages.Add(int64(compareWithTshark(t, capture)))
 		})
 	}
 }
