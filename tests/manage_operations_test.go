@@ -126,7 +126,11 @@ func TestSecretsAreNeverShown(t *testing.T) {
 		}
 
 		// What Get gave can be set again, and the keys stay.
-		operate(l, pe1, "config apply "+writeTemp(t, "hidden.json", []byte(shown["config get"])))
+		hidden, _, warned := strings.Cut(shown["config get"], "p4vpls: warning: the keys are hidden")
+		if !warned {
+			t.Error("config get did not warn that it is no backup")
+		}
+		operate(l, pe1, "config apply "+writeTemp(t, "hidden.json", []byte(hidden)))
 		pe1.Stop()
 		pe1.Start()
 		h1.Ping(h2)
