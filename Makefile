@@ -98,6 +98,7 @@ p4:
 p4-tofino:
 	$(MAKE) -C p4src tofino tofino2
 
-# It takes some minutes, and needs p4c's p4testgen with its Tofino target.
+# It takes a quarter of an hour, and needs p4c's p4testgen with its Tofino target.
 p4-testgen:
-	$(GO) test ./internal/softswitch -timeout 0 -v -run TestTNAProgramAgrees -testgen 1000
+	$(MAKE) -C p4src -f testgen.mk
+	$(GO) test ./internal/softswitch -v -run TestTNAProgramAgrees -testgen $(CURDIR)/build/testgen

@@ -1,0 +1,24 @@
+# Has p4testgen make tests of vpls_tna.p4 for both chips, in ../build/testgen.
+# One search stays near its first paths, so each kind of frame has its own.
+
+RUNS := $(foreach chip,tofino tofino2,$(chip)/labelled $(chip)/plain $(chip)/packet-out)
+
+.PHONY: all $(RUNS)
+all: $(RUNS)
+
+tofino/%:  TARGET := --target tofino --arch tna -D__TARGET_TOFINO__=1
+tofino2/%: TARGET := --target tofino2 --arch t2na -D__TARGET_TOFINO__=2
+
+%/labelled:   FRAMES := hdr.frame.inner_ethernet.isValid()&&!hdr.frame.packet_out.isValid()
+%/labelled:   COUNT  := 800
+%/plain:      FRAMES := !hdr.frame.mpls_type.isValid()&&!hdr.frame.packet_out.isValid()
+%/plain:      COUNT  := 400
+%/packet-out: FRAMES := hdr.frame.packet_out.isValid()
+%/packet-out: COUNT  := 20
+
+# The CPU port is the embedded switch's, and every frame has 128 bytes.
+$(RUNS):
+	mkdir -p ../build/testgen/$(@D) && rm -f ../build/testgen/$@_*.stf
+	p4testgen $(TARGET) -DCPU_PORT=510 --port-ranges 0:510 -DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 \
+		"-DMODEL_FRAMES='$(FRAMES)'" --path-selection RANDOM_BACKTRACK --seed 1 --max-tests $(COUNT) \
+		--test-backend STF --test-name $(@F) --out-dir ../build/testgen/$(@D) --disable-info-logging vpls_tna.p4
