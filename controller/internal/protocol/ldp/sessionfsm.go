@@ -84,6 +84,12 @@ func (s sessionFSM) next(event sessionEvent) (sessionFSM, sessionActions) {
 	case sessionMessage:
 		return s.receive(e.Message)
 	case sessionFault:
+		// RFC 5036, 2.5.3: until the session is up, a message that we do not know ends it.
+		if s.state != Operational && e.Status.Code == ldpwire.StatusUnknownMessageType {
+			status := e.Status
+			status.Code, status.Fatal = ldpwire.StatusShutdown, true
+			e.Error = &ldpwire.Error{Status: status, Detail: fmt.Sprintf("%s in state %v", e.Detail, s.state)}
+		}
 		// Two speakers must not trade notifications about notifications.
 		if e.Status.Fatal || e.Status.MessageType != ldpwire.TypeNotification {
 			do.send = []ldpwire.Body{ldpwire.Notification{Status: e.Status}}
@@ -114,6 +120,9 @@ func (s sessionFSM) receive(m ldpwire.Message) (sessionFSM, sessionActions) {
 		// No Hello and Shutdown say nothing against our parameters.
 		do.rejected = s.state != Operational && !isTimeout(code) &&
 			code != ldpwire.StatusRejectedNoHello && code != ldpwire.StatusShutdown
+		if code == ldpwire.StatusShutdown && s.state != Operational {
+			do.send = []ldpwire.Body{notification(code)} // RFC 5036, 3.5.1.1
+		}
 		s.state = NonExistent
 		return s, do
 	case ldpwire.Initialization:
