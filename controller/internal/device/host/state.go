@@ -40,6 +40,7 @@ type state struct {
 
 	notices        *notices
 	stale          stale
+	repeats        repeats
 	out            Update
 	lastLinkNotice time.Time
 	// usage is read at most once in each settle.
@@ -117,6 +118,8 @@ func (s *state) follow(ctx context.Context) error {
 			s.pollCarriers()
 		case <-s.nextHoldEnd():
 			s.endHolds()
+		case <-s.repeats.due:
+			s.warn(s.repeatAddresses())
 		case <-retry:
 			retry = nil
 			s.markFaulty()

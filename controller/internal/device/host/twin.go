@@ -137,6 +137,7 @@ func (s *state) prepareTwin(p *port, twin, wire netlink.Link) error {
 	}
 	p.twin, p.wire, s.byTwin[a.Index] = a.Index, wire.Attrs().Index, p
 	s.markTwinsChanged()
+	s.repeats.schedule(repeatWaits)
 	return nil
 }
 
