@@ -82,7 +82,7 @@ func (g igp) isFollowed(t *testing.T, l *lab.Lab) {
 		core.Stop()
 		t.Logf("%s: on the right path after %v", step.name, time.Since(began).Round(time.Millisecond))
 	}
-	tr.stop()
+	tr.stopAfterReroutes(3)
 }
 
 func TestPingSurvivesTwentyFlapsUnderOSPF(t *testing.T) {
@@ -108,7 +108,7 @@ func TestPingSurvivesTwentyFlapsUnderOSPF(t *testing.T) {
 			awaitPaths(pe1, pe2, best)
 			h1.Ping(h2)
 		}
-		tr.stop()
+		tr.stopAfterReroutes(20)
 		core, f := l.Tap(pe2.Cores[best].End), h1.Frame(h2.MAC)
 		l.Check(h1.Send(f))
 		onTheWire(l, core, f)

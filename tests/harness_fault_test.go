@@ -59,10 +59,17 @@ func (tr traffic) await() {
 // stop requires that frames arrive, and that none has come twice. It returns how many were lost.
 func (tr traffic) stop() (lost int) {
 	tr.t.Helper()
+	return tr.stopAfterReroutes(0)
+}
+
+// stopAfterReroutes is stop, where tunnels moved n times between two ports that were
+// both up. A broadcast that is between its copies at such a moment leaves by both.
+func (tr traffic) stopAfterReroutes(n int) (lost int) {
+	tr.t.Helper()
 	tr.await()
-	for _, flow := range tr.flows {
-		r := flow.Stop()
-		if tr.t.Log(r); r.Duplicated > 0 {
+	for i, flow := range tr.flows {
+		r, flooded := flow.Stop(), i == len(tr.flows)-1
+		if tr.t.Log(r); r.Duplicated > n || r.Duplicated > 0 && !flooded {
 			tr.t.Errorf("%d frames came twice", r.Duplicated)
 		}
 		lost += r.Lost
