@@ -53,7 +53,7 @@ func TestLinkReturnsBeforeItsLabels(t *testing.T) {
 		p1.Config.LDPInterface("core0")
 		p1.Apply()
 		awaitPaths(pe1, pe2, best)
-		t.Logf("%d frames were lost", tr.stop())
+		t.Logf("%d frames were lost", tr.stopAfterReroutes(1))
 		if after := lastChanges(); after != before {
 			t.Errorf("the PW went down: its ends last changed at %s, and before at %s", after, before)
 		}
