@@ -3,6 +3,7 @@ package tests
 import (
 	"context"
 	"net"
+	"os"
 	"testing"
 
 	"github.com/p4vpls/p4vpls/internal/lab"
@@ -37,6 +38,8 @@ func serveStandIn(t testing.TB, l *lab.Lab, pe *lab.PE, profile string) {
 		ports[e.Name] = uint32(i + 1)
 		l.Check(e.HideFromKernel()) // as a chip's ports are
 	}
+	// The PE takes those filters for leftovers of its own. Linux must still not answer ARP for a twin with a port's MAC.
+	l.Check(pe.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/conf/all/arp_ignore", []byte("1"), 0) }))
 	serve := func(address string, server func(context.Context, net.Listener) error) context.Context {
 		listener, err := pe.Listen(address)
 		l.Check(err)
