@@ -92,7 +92,7 @@ func (c *compiler) compileTable(g *graph, j *jsonTable) []string {
 }
 
 func (c *compiler) declareTable(j *jsonTable) *Table {
-	t := &Table{Size: j.Size, Counted: j.WithCounters, Ages: j.Timeout}
+	t := &Table{Name: j.Name, Size: j.Size, Counted: j.WithCounters, Ages: j.Timeout}
 	for _, k := range j.Key {
 		if k.MatchType != "exact" && k.MatchType != "ternary" {
 			unsupported("match kind %s", k.MatchType)

@@ -24,7 +24,18 @@ func (c *Counter) count(length int) {
 	c.Bytes.Add(int64(length))
 }
 
-// Rates configures a two-rate three-colour marker (RFC 2698), in packets.
+type counterArray struct {
+	name  string
+	cells []Counter
+}
+
+type meterArray struct {
+	name  string
+	cells []Meter
+	bytes bool // it measures frames by their length on arrival
+}
+
+// Rates configures a two-rate three-colour marker (RFC 2698), in its meter's unit.
 type Rates struct {
 	CIR, CBS, PIR, PBS int64
 }
@@ -64,7 +75,7 @@ func (m *Meter) Rates() (r Rates, ok bool) {
 	return Rates{}, false
 }
 
-func (m *Meter) mark(now Time) uint64 {
+func (m *Meter) mark(now Time, size float64) uint64 {
 	s := m.state.Load()
 	if s == nil {
 		return green
@@ -77,14 +88,14 @@ func (m *Meter) mark(now Time) uint64 {
 		s.peak = min(s.peak+elapsed*float64(s.PIR), float64(s.PBS))
 		s.last = now
 	}
-	if s.peak < 1 {
+	if s.peak < size {
 		return red
 	}
-	s.peak--
-	if s.committed < 1 {
+	s.peak -= size
+	if s.committed < size {
 		return yellow
 	}
-	s.committed--
+	s.committed -= size
 	return green
 }
 

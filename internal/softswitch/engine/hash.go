@@ -21,6 +21,8 @@ func (c *compiler) declareHashes() {
 				h.sum = crc16
 			case "crc32":
 				h.sum = func(b []byte) uint64 { return uint64(crc32.ChecksumIEEE(b)) }
+			case "csum16":
+				h.sum = csum16
 			default:
 				unsupported("algorithm %s", calc.Algo)
 			}
@@ -84,4 +86,17 @@ func crc16(b []byte) uint64 {
 		crc = crc>>8 ^ t[0][c^byte(crc)]
 	}
 	return uint64(crc)
+}
+
+// csum16 is the Internet checksum (RFC 1071).
+func csum16(b []byte) uint64 {
+	var sum uint64
+	for ; len(b) >= 2; b = b[2:] {
+		sum += uint64(binary.BigEndian.Uint16(b))
+	}
+	if len(b) == 1 {
+		sum += uint64(b[0]) << 8
+	}
+	sum = sum>>16 + sum&0xffff
+	return ^(sum>>16 + sum) & 0xffff
 }

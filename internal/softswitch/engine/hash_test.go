@@ -11,3 +11,13 @@ func TestHashPacksFieldsWithoutGaps(t *testing.T) {
 		t.Errorf("got %#x, want %#x", got, check)
 	}
 }
+
+func TestInternetChecksum(t *testing.T) {
+	// RFC 1071, section 3, and the same with an odd byte more.
+	example := []byte{0x00, 0x01, 0xf2, 0x03, 0xf4, 0xf5, 0xf6, 0xf7, 0x30}
+	for length, want := range map[int]uint64{8: 0x220d, 9: 0xf20c} {
+		if got := csum16(example[:length]); got != want {
+			t.Errorf("%d bytes: got %#x, want %#x", length, got, want)
+		}
+	}
+}

@@ -56,6 +56,7 @@ type jsonProgram struct {
 		ID       uint64
 		Elements []jsonValue
 	} `json:"learn_lists"`
+	Checksums []jsonChecksum
 	Actions   []jsonAction
 	Pipelines []jsonPipeline
 
@@ -63,7 +64,13 @@ type jsonProgram struct {
 	ValueSets []jsonNamed `json:"parse_vsets"`
 	Registers []jsonNamed `json:"register_arrays"`
 	Externs   []jsonNamed `json:"extern_instances"`
-	Checksums []jsonNamed
+}
+
+type jsonChecksum struct {
+	Name, Type, Calculation string
+	Target                  [2]string
+	Verify, Update          bool
+	Condition               *jsonValue `json:"if_cond"`
 }
 
 type jsonNamed struct{ Name string }

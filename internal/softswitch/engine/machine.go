@@ -15,18 +15,35 @@ type Sink interface {
 	Unrouted()
 }
 
+// An Observer is told each step that a frame takes, in order.
+type Observer interface {
+	// Lookup has no entry on a miss. Tables that can do only one thing are left out.
+	Lookup(t *Table, key Key, e *Entry, call *Call)
+	// Count and Meter name a cell of an indirect array, as the P4Info does.
+	Count(counter string, index uint64)
+	Meter(meter string, index uint64)
+	// Multicast comes before replication, even if the group is absent.
+	Multicast(group uint64)
+	// Egress begins each copy's egress. A unicast frame is replica 0.
+	Egress(port uint32, replica uint16)
+}
+
+// Observe has o told of the frames that m processes from now on.
+func (m *Machine) Observe(o Observer) { m.observer = o }
+
 // A Machine runs a Program for one goroutine.
 type Machine struct {
-	regs    registers
-	prog    *Program
-	sink    Sink
-	rest    []byte // what the parser has not consumed
-	length  int
-	now     Time
-	saved   []uint64 // the frame's registers after ingress
-	head    []byte
-	hashBuf [maxHashBytes + slack]byte
-	padded  []byte
+	regs     registers
+	prog     *Program
+	sink     Sink
+	observer Observer
+	rest     []byte // what the parser has not consumed
+	length   int
+	now      Time
+	saved    []uint64 // the frame's registers after ingress
+	head     []byte
+	hashBuf  [maxHashBytes + slack]byte
+	padded   []byte
 }
 
 // NewMachine returns a Machine that sends its results to sink.
@@ -76,6 +93,9 @@ func (m *Machine) Process(port uint32, frame []byte, now Time) {
 }
 
 func (m *Machine) replicate(id uint64) {
+	if m.observer != nil {
+		m.observer.Multicast(id)
+	}
 	var group *Group
 	if id <= MaxGroup {
 		group = m.prog.Groups[id].Load()
@@ -98,10 +118,14 @@ func (m *Machine) egress(port uint64) {
 	p, r, std := m.prog, &m.regs, &m.prog.std
 	r[std.egressPort], r[std.egressSpec] = port, 0
 	r[std.packetLength] = r[std.length] & ones(32)
+	if m.observer != nil {
+		m.observer.Egress(uint32(port), uint16(r[std.egressRID]))
+	}
 	m.run(p.egress)
 	if r[std.egressSpec] == DropPort {
 		return
 	}
+	m.run(p.checksums)
 	n := 0
 	for _, h := range p.deparser {
 		if r[h.valid%maxRegs] != 0 {
@@ -208,23 +232,45 @@ func (m *Machine) run(pc int) {
 		case opApply:
 			pc, *dst = m.apply(p.tables[in.imm])
 		case opCount:
-			if cells := p.counters[in.imm]; a < uint64(len(cells)) {
-				cells[a].count(m.length)
-			}
+			m.count(&p.counters[in.imm], a)
 		case opMeter:
-			if cells := p.meters[in.imm]; a < uint64(len(cells)) {
-				*dst = cells[a].mark(m.now)
-			}
+			m.meter(&p.meters[in.imm], a, dst)
 		case opHash:
 			*dst = p.hashes[in.imm].compute(r, &m.hashBuf)
 		}
 	}
 }
 
+func (m *Machine) count(c *counterArray, i uint64) {
+	if i >= uint64(len(c.cells)) {
+		return
+	}
+	if m.observer != nil {
+		m.observer.Count(c.name, i)
+	}
+	c.cells[i].count(m.length)
+}
+
+func (m *Machine) meter(a *meterArray, i uint64, colour *uint64) {
+	if i >= uint64(len(a.cells)) {
+		return
+	}
+	if m.observer != nil {
+		m.observer.Meter(a.name, i)
+	}
+	size := 1
+	if a.bytes {
+		size = m.length
+	}
+	*colour = a.cells[i].mark(m.now, float64(size))
+}
+
 // apply looks the frame up, and loads the arguments of the action to run.
 func (m *Machine) apply(t *Table) (pc int, hit uint64) {
 	var call *Call
-	if e := t.lookup(t.Layout.gather(&m.regs)); e == nil {
+	key := t.Layout.gather(&m.regs)
+	e := t.lookup(key)
+	if e == nil {
 		call = t.Default()
 	} else {
 		call, hit = e.Call(), 1
@@ -234,6 +280,9 @@ func (m *Machine) apply(t *Table) (pc int, hit uint64) {
 		if t.Ages && e.LastHit.Load() != int64(m.now) {
 			e.LastHit.Store(int64(m.now))
 		}
+	}
+	if m.observer != nil {
+		m.observer.Lookup(t, key, e, call)
 	}
 	for i, v := range call.Args {
 		m.regs[(call.Action.args+reg(i))%maxRegs] = v

@@ -31,6 +31,7 @@ type Program struct {
 
 	code                    []instr
 	parser, ingress, egress int // entry points in code
+	checksums               int // likewise, for after egress
 	deparser                []*header
 	headBytes               int // the most that the deparser emits
 	std                     standardRegs
@@ -43,8 +44,8 @@ type Program struct {
 	// Instructions refer to these by index.
 	headers  []*header
 	tables   []*Table
-	counters [][]Counter
-	meters   [][]Meter
+	counters []counterArray
+	meters   []meterArray
 	hashes   []hash
 	digests  []*Digest
 }
@@ -118,9 +119,12 @@ func (c *compiler) compile() {
 	c.parser = len(c.code)
 	c.compileParser()
 	c.ingress = len(c.code)
+	c.verifyChecksums()
 	c.compileControl("ingress")
 	c.egress = len(c.code)
 	c.compileControl("egress")
+	c.checksums = len(c.code)
+	c.updateChecksums()
 	c.link()
 
 	for _, name := range c.src.Deparsers[0].Order {
@@ -143,7 +147,7 @@ func (c *compiler) checkOutline() {
 	}
 	for kind, list := range map[string][]jsonNamed{
 		"header union": s.Unions, "value set": s.ValueSets, "register": s.Registers,
-		"extern": s.Externs, "checksum": s.Checksums,
+		"extern": s.Externs,
 	} {
 		if len(list) > 0 {
 			unsupported("%s %s", kind, list[0].Name)
@@ -173,20 +177,20 @@ func (c *compiler) declareArrays() {
 		}
 		c.counter[a.Name] = len(c.counters)
 		c.Counters[a.Name] = make([]Counter, a.Size)
-		c.counters = append(c.counters, c.Counters[a.Name])
+		c.counters = append(c.counters, counterArray{a.Name, c.Counters[a.Name]})
 	}
 	for _, a := range c.src.Meters {
 		switch {
 		case a.Direct:
 			unsupported("direct meter %s", a.Name)
-		case a.Type != "packets" || a.Rates != 2:
+		case a.Type != "packets" && a.Type != "bytes" || a.Rates != 2:
 			unsupported("meter %s, of %s at %d rates,", a.Name, a.Type, a.Rates)
 		case a.Size < 0 || a.Size > maxCells:
 			unsupported("meter %s with %d cells", a.Name, a.Size)
 		}
 		c.meter[a.Name] = len(c.meters)
 		c.Meters[a.Name] = make([]Meter, a.Size)
-		c.meters = append(c.meters, c.Meters[a.Name])
+		c.meters = append(c.meters, meterArray{a.Name, c.Meters[a.Name], a.Type == "bytes"})
 	}
 }
 

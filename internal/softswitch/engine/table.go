@@ -68,6 +68,7 @@ func (e *Entry) SetCall(c *Call) { e.call.Store(c) }
 // of priority. An exact table has one. Insert and Delete must not run
 // concurrently with each other; everything else may.
 type Table struct {
+	Name    string
 	Layout  Layout
 	Actions []*Action
 	Size    int

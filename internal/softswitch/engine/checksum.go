@@ -1,0 +1,46 @@
+package engine
+
+// verifyChecksums emits what follows the parser, whether or not that failed.
+func (c *compiler) verifyChecksums() {
+	for _, j := range c.src.Checksums {
+		if !j.Verify {
+			continue
+		}
+		within("checksum", j.Name, func() {
+			done, target := c.newLabel(), c.field(j.Target)
+			c.jump(opJumpEq, target.valid, c.constant(0), done)
+			c.jump(opJumpEq, c.checksum(j, done), target.reg, done)
+			c.move(c.field([2]string{"standard_metadata", "checksum_error"}).reg, c.constant(1))
+			c.place(done)
+		})
+	}
+}
+
+// updateChecksums emits what precedes the deparser.
+func (c *compiler) updateChecksums() {
+	for _, j := range c.src.Checksums {
+		if !j.Update {
+			continue
+		}
+		within("checksum", j.Name, func() {
+			done, target := c.newLabel(), c.field(j.Target)
+			c.emit(instr{op: opMove, dst: target.reg, a: c.checksum(j, done), imm: ones(target.width)})
+			c.place(done)
+		})
+	}
+	c.emit(instr{op: opHalt})
+}
+
+// checksum returns a register with the sum, or goes to skip if the condition fails.
+func (c *compiler) checksum(j jsonChecksum, skip label) reg {
+	if j.Type != "generic" {
+		unsupported("type %s", j.Type)
+	}
+	c.inUse = 0
+	if j.Condition != nil {
+		c.branch(j.Condition, false, skip)
+	}
+	sum := c.temp()
+	c.emit(instr{op: opHash, dst: sum, imm: uint64(find(c.hash, "calculation", j.Calculation))})
+	return sum
+}
