@@ -72,28 +72,35 @@ func (q *queue) Write(line []byte) (int, error) {
 }
 
 // next gives up the room of the line before, and waits for another. It returns nil after the last.
-func (q *queue) next(before []byte) (line []byte, more bool) {
+func (q *queue) next(before []byte) []byte {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.size -= len(before)
 	for len(q.lines) == 0 {
 		if q.closed {
-			return nil, false
+			return nil
 		}
 		q.changed.Wait()
 	}
-	line, q.lines[0], q.lines = q.lines[0], nil, q.lines[1:]
-	return line, len(q.lines) > 0
+	line := q.lines[0]
+	q.lines[0], q.lines = nil, q.lines[1:]
+	return line
+}
+
+func (q *queue) empty() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.lines) == 0
 }
 
 // run writes the lines and, whenever it has caught up, says through direct how many are missing.
 func (q *queue) run(out io.Writer, direct slog.Handler) {
 	defer close(q.done)
 	var told uint64
-	for line, more := q.next(nil); line != nil; line, more = q.next(line) {
+	for line := q.next(nil); line != nil; line = q.next(line) {
 		if _, err := out.Write(line); err != nil {
 			q.dropped.Add(1)
-		} else if dropped := q.dropped.Load(); !more && dropped > told {
+		} else if dropped := q.dropped.Load(); dropped > told && q.empty() {
 			r := slog.NewRecord(time.Now(), slog.LevelWarn, "lines of the log were dropped, as nothing read them", 0)
 			r.Add("count", dropped-told)
 			if direct.Handle(context.Background(), r) == nil {

@@ -17,8 +17,13 @@ func TestEveryLineIsWrittenOrCounted(t *testing.T) {
 	h := New(w, text)
 	const lines = 3000
 	log := slog.New(h).With("padding", strings.Repeat("x", 1000))
-	for i := range lines { // nothing reads yet
+	for i := range lines {
 		log.Info("line", "n", i)
+		if i == 0 { // The writer is now stuck in a line that was alone in the queue.
+			if _, err := r.Read(make([]byte, 1)); err != nil {
+				t.Fatal(err)
+			}
+		}
 	}
 	dropped := int(h.Dropped())
 	if dropped < lines-MaxBytes/1000 || dropped == lines {
