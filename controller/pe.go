@@ -19,7 +19,7 @@ var _ backend = (*pe)(nil)
 
 func (p *pe) Limits() intent.Options {
 	t := p.term.Load()
-	limits := intent.Options{ForeignPorts: t.placement == host.Elsewhere, MaxMACs: t.driver.MACCapacity()}
+	limits := intent.Options{ForeignPorts: t.placement == host.Elsewhere, MaxMACs: t.driver.MACCapacity(), Lacks: t.driver.Lacks()}
 	if t.placement != host.Elsewhere {
 		limits.PortsInUse = host.PortsInUse
 	}

@@ -96,7 +96,7 @@ func newTerm(p *pe) (*term, error) {
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
 	opts := p.target.driver
-	opts.PacketIn = func(port fib.PortID, frame []byte) { t.host.Inject(port, frame) }
+	opts.PacketIn = t.onPunt
 	opts.Adopting = t.readJournal
 	var err error
 	if t.driver, err = dataplane.New(opts); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 )
 
@@ -174,7 +175,10 @@ func (t *term) setPorts() {
 
 // program hands a Delta to the driver. needResult asks for an answer even to an empty one.
 func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
-	d.CorePorts, d.NextHops, d.LSPs = paths.CorePorts, paths.NextHops, paths.LSPs
+	d.NextHops, d.LSPs = paths.NextHops, paths.LSPs
+	for port, l := range paths.CorePorts {
+		lazymap.Put(&d.CoreLinks, fib.CoreLinkID{Port: port}, l)
+	}
 	d.Whole = d.Seq == 1
 	if t.plugNext {
 		t.plugNext, t.plugSeq, needResult = false, d.Seq, true
@@ -182,7 +186,7 @@ func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
 	if needResult {
 		d.Mark = fib.Mark(t.ledger.Mark())
 	}
-	if needResult || len(d.CorePorts)+len(d.NextHops)+len(d.LSPs)+len(d.Attachments)+len(d.VSIs)+len(d.MACs) > 0 {
+	if needResult || d.Objects()+len(d.MACs) > 0 {
 		t.driver.Apply(d)
 	}
 }

@@ -3,6 +3,7 @@
 package fib
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -41,46 +42,33 @@ const (
 type Delta struct {
 	// Seq rises with each Delta, and comes back in Result.
 	Seq uint64
-	// Whole says that it has every core port, attachment, VSI and MAC, so that those
-	// of an earlier process can go. LSPs and next hops wait for signalling.
+	// Whole says that it has every object, so that those of an earlier process can go.
+	// Only LSPs, next hops, path groups and tunnel peers wait for signalling.
 	Whole bool
 	// Mark is written when it is not 0.
-	Mark        Mark
-	CorePorts   map[PortID]*CorePort
-	NextHops    map[NextHopID]*NextHop
-	LSPs        map[mpls.Label]*LSP
-	Attachments map[CircuitID]*Attachment
-	VSIs        map[VSIID]*VSI
+	Mark         Mark
+	Aggregates   map[PortID]*Aggregate
+	TreePorts    map[PortID]*TreePort
+	CoreLinks    map[CoreLinkID]*CoreLink
+	NextHops     map[NextHopID]*NextHop
+	PathGroups   map[NextHopID]*PathGroup
+	TunnelPeers  map[netip.Addr]*TunnelPeer
+	LSPs         map[mpls.Label]*LSP
+	Attachments  map[CircuitID]*Attachment
+	VSIs         map[VSIID]*VSI
+	Snooping     map[VSIID]*Snooping
+	Replications map[ReplicationID]*Replication
+	Groups       map[GroupKey]*Group
 	// MACs are in order: a later change to a key replaces an earlier one.
 	MACs []MACChange
 	// FreshCircuits have a new owner, so their counters start again from zero.
 	FreshCircuits []CircuitID
 }
 
-// CorePort faces the MPLS network.
-type CorePort struct {
-	MAC ether.MAC
-	// MTU is the longest frame that the port sends, with its Ethernet header and
-	// without the FCS. Zero is no limit.
-	MTU int
-	// NoMPLS drops the labelled frames that arrive.
-	NoMPLS bool
-}
-
-// NextHop is shared by all PWs to one peer, or by the LSPs through one neighbour.
-type NextHop struct {
-	Port     PortID
-	Src, Dst ether.MAC
-	// Transport is pushed on PW frames, unless it is mpls.ImplicitNull.
-	Transport mpls.Label
-}
-
-// LSP says what to do with an incoming label that is not a PW's.
-type LSP struct {
-	// NextHop is 0 where the LSP ends at this PE.
-	NextHop NextHopID
-	// Out replaces the label; mpls.ImplicitNull pops it.
-	Out mpls.Label
+// Objects counts what a Delta sets or removes, its MACs aside.
+func (d *Delta) Objects() int {
+	return len(d.Aggregates) + len(d.TreePorts) + len(d.CoreLinks) + len(d.NextHops) + len(d.PathGroups) + len(d.TunnelPeers) +
+		len(d.LSPs) + len(d.Attachments) + len(d.VSIs) + len(d.Snooping) + len(d.Replications) + len(d.Groups)
 }
 
 // Attachment sorts a customer port's frames into a circuit. They are dropped
@@ -90,6 +78,13 @@ type Attachment struct {
 	Match   VLANMatch
 	Ingress TagOp
 	Storm   StormControl
+	Policer Policer
+}
+
+// Policer limits all the frames that come in on an AC. The zero value is no limit.
+type Policer struct {
+	BitsPerSecond uint64
+	BurstOctets   uint32
 }
 
 // StormControl limits flooded frames, per second. Zero is no limit.
@@ -104,6 +99,8 @@ type VSI struct {
 	// LearnByVLAN keys MACs on the customer's VLAN as well.
 	LearnByVLAN     bool
 	SuppressUnknown bool
+	// PuntBPDUs makes it the service that carries an island's spanning tree.
+	PuntBPDUs bool
 	// Ports are the bridge ports that forward now.
 	Ports []BridgePort
 	// Labels are the incoming labels of its PWs, forwarding or not.
@@ -155,7 +152,7 @@ type ACEgress struct {
 type PWEgress struct {
 	NextHop NextHopID
 	// FloodPorts each get a replica of a flooded frame, and egress keeps the one on
-	// the next hop's port. A reroute among them rewrites no flood group.
+	// the port of the frame's path. A reroute among them rewrites no flood group.
 	FloodPorts    []PortID
 	Label         mpls.Label
 	ControlWord   bool
@@ -169,6 +166,8 @@ type PWLabel struct {
 	Label   mpls.Label
 	Circuit CircuitID
 	Tagging Tagging
+	// Peer is the one TunnelPeer that may send the label in IP, if it is valid.
+	Peer netip.Addr
 }
 
 // Tagging is a PW's treatment of the service tag (RFC 4762, 7.1 and 8.1).

@@ -28,7 +28,9 @@ type Adoption struct {
 	Labels []PWLabel
 	// LSPs are the other incoming labels.
 	LSPs     []mpls.Label
-	NextHops []NextHopID
+	NextHops []NextHopID // with the ids of path groups
+	// Aggregates have their Members and Active set.
+	Aggregates map[PortID]*Aggregate
 	// Stations are the learned MACs.
 	Stations []Station
 }
@@ -41,4 +43,6 @@ type Count struct {
 // CircuitCounters is the traffic of one AC or PW.
 type CircuitCounters struct {
 	In, Out Count
+	// Policed is what an AC's policer dropped of In.
+	Policed Count
 }

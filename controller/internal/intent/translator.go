@@ -29,6 +29,8 @@ type Options struct {
 	PortsInUse func(names []string) map[string]error
 	// MaxMACs is the size of the MAC table; 65,536 when zero.
 	MaxMACs int
+	// Lacks are the features that the pipeline was compiled without.
+	Lacks []fib.Feature
 }
 
 // Translator checks one configuration after another. It is for one goroutine at a time.

@@ -45,8 +45,8 @@ type Options struct {
 	// wanted state, one table at a time. Zero or less is never.
 	AuditInterval time.Duration
 
-	// PacketIn receives each punted frame, and may keep it. It must not block.
-	PacketIn func(port fib.PortID, frame []byte)
+	// PacketIn receives each punted frame. It must not block.
+	PacketIn func(fib.Punt)
 	// Adopting, if set, is called once, just before the Adoption is posted. It may wait.
 	Adopting func()
 	Logger   *slog.Logger
@@ -65,6 +65,7 @@ type Driver struct {
 	tables *tables.Store
 	macs   *macs.Store
 	ports  portTable
+	links  linkTable
 	events eventQueue
 	counts counts
 
@@ -141,6 +142,7 @@ func (o Options) check(p profile) error {
 // Apply queues a change to the wanted state. Setting or removing an object also
 // removes what an earlier process left for it.
 func (d *Driver) Apply(delta fib.Delta) {
+	d.links.apply(&delta)
 	d.tables.Apply(delta)
 	d.macs.Apply(delta.MACs)
 	if delta.Whole {
@@ -157,6 +159,9 @@ func (d *Driver) Sweep() {
 
 // MACCapacity returns how many MACs the pipeline holds.
 func (d *Driver) MACCapacity() int { return d.macs.Capacity() }
+
+// Lacks returns the features that the pipeline was compiled without.
+func (d *Driver) Lacks() []fib.Feature { return nil }
 
 // ControlMTU returns the largest IP packet that packet-in and packet-out carry, or 0 if any fits.
 func (d *Driver) ControlMTU() int {

@@ -63,7 +63,7 @@ func TestEachPuntClassHasItsOwnMeter(t *testing.T) {
 	onBothSwitches(t, func(t *testing.T, sw *testSwitch) {
 		var punted atomic.Int64
 		r := start(t, sw, func(o *Options) {
-			o.PacketIn = func(fib.PortID, []byte) { punted.Add(1) }
+			o.PacketIn = func(fib.Punt) { punted.Add(1) }
 		})
 		r.write(service())
 		setMeter := func(class int, to entry.Value) {
@@ -92,7 +92,7 @@ func TestPortsCountTheBytesOnTheWire(t *testing.T) {
 	onBothSwitches(t, func(t *testing.T, sw *testSwitch) {
 		r := start(t, sw)
 		d := service()
-		d.CorePorts[9].MTU = 500
+		d.CoreLinks[fib.CoreLinkID{Port: 9}].MTU = 500
 		d.NextHops[2].Transport = 55
 		d.LSPs[150_001] = &fib.LSP{NextHop: 2, Out: mpls.ImplicitNull}
 		d.Attachments[1].Ingress = fib.TagOp{Action: fib.Push, Outer: ether.Tag{VLAN: 7}}
@@ -166,7 +166,7 @@ func TestCoreMTUBoundsEveryFrameAsItLeaves(t *testing.T) {
 		const mtu, header, label, tunnel = 500, 14, 4, 22
 		r := start(t, sw)
 		d := service()
-		d.CorePorts[9].MTU = mtu
+		d.CoreLinks[fib.CoreLinkID{Port: 9}].MTU = mtu
 		d.LSPs[150_001] = &fib.LSP{NextHop: 2, Out: mpls.ImplicitNull}
 		r.write(d)
 		for i, way := range []struct {
@@ -193,7 +193,7 @@ func TestCorePortWithoutMPLSTakesNoLabel(t *testing.T) {
 	onBothSwitches(t, func(t *testing.T, sw *testSwitch) {
 		r := start(t, sw)
 		d := service()
-		d.CorePorts[8].NoMPLS = true
+		d.CoreLinks[fib.CoreLinkID{Port: 8}].NoMPLS = true
 		r.write(d)
 		for _, f := range append(overIP(17, 646, 646), onPW(101, broadcast(1)), onPW(150_000, broadcast(1))) {
 			sw.inject(8, f)

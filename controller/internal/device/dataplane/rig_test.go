@@ -51,7 +51,7 @@ func newRig(t testing.TB, sw *testSwitch, adjust ...func(*Options)) *rig {
 	if opts.Pipeline.Info == nil {
 		opts.Pipeline = builtIn
 	}
-	opts.PacketIn = func(port fib.PortID, frame []byte) { r.punted <- output{uint32(port), vnet.ParseFrame(frame)} }
+	opts.PacketIn = func(p fib.Punt) { r.punted <- output{uint32(p.Port), vnet.ParseFrame(p.Frame)} }
 	for _, f := range adjust {
 		f(&opts)
 	}
@@ -129,7 +129,9 @@ func (r *rig) apply(d fib.Delta) {
 	if d.Mark != 0 {
 		r.wanted[layout.Owner{Kind: layout.Mark}] = t.Mark(d.Mark)
 	}
-	noteEach(r, layout.CorePort, d.CorePorts, t.CorePort)
+	for id, l := range d.CoreLinks {
+		noteEach(r, layout.CorePort, map[fib.PortID]*fib.CoreLink{id.Port: l}, t.CorePort)
+	}
 	noteEach(r, layout.NextHop, d.NextHops, t.NextHop)
 	noteEach(r, layout.LSP, d.LSPs, t.LSP)
 	noteEach(r, layout.Attachment, d.Attachments, t.Attachment)
@@ -271,7 +273,7 @@ func pwPort(id fib.BridgePortID, circuit fib.CircuitID, hop fib.NextHopID, label
 func service() fib.Delta {
 	return fib.Delta{
 		Mark:        7,
-		CorePorts:   map[fib.PortID]*fib.CorePort{8: {MAC: routerMAC}, 9: {MAC: routerMAC}},
+		CoreLinks:   map[fib.CoreLinkID]*fib.CoreLink{{Port: 8}: {MAC: routerMAC}, {Port: 9}: {MAC: routerMAC}},
 		NextHops:    map[fib.NextHopID]*fib.NextHop{1: nextHop(8), 2: nextHop(9)},
 		LSPs:        map[mpls.Label]*fib.LSP{mpls.ExplicitNull: {}, 150_000: {NextHop: 2, Out: 77}},
 		Attachments: map[fib.CircuitID]*fib.Attachment{1: {Port: 1}, 2: {Port: 2, Storm: fib.StormControl{Multicast: 12_345}}},

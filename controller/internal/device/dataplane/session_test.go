@@ -112,7 +112,7 @@ func TestWholeDeltaKeepsOnlyPathsAcrossTheCore(t *testing.T) {
 	leftBehind(t, sw)
 	r := start(t, sw)
 	// Port 9, which one of the two next hops is on, may be a customer's by now.
-	r.write(fib.Delta{Whole: true, CorePorts: map[fib.PortID]*fib.CorePort{8: service().CorePorts[8]}})
+	r.write(fib.Delta{Whole: true, CoreLinks: map[fib.CoreLinkID]*fib.CoreLink{{Port: 8}: service().CoreLinks[fib.CoreLinkID{Port: 8}]}})
 	for table, want := range map[entry.Table]int{
 		entry.CorePort: 1, entry.NextHop: 1, entry.LSP: 2,
 		entry.AC: 0, entry.PW: 0, entry.Circuit: 0, entry.Egress: 0, entry.FloodGroup: 0, entry.SourceMAC: 0,

@@ -118,7 +118,7 @@ func (w world) freeCircuit(s site) (id fib.CircuitID) {
 
 func (w world) state() fib.Delta {
 	d := fib.Delta{
-		CorePorts: service().CorePorts, NextHops: map[fib.NextHopID]*fib.NextHop{},
+		CoreLinks: service().CoreLinks, NextHops: map[fib.NextHopID]*fib.NextHop{},
 		Attachments: map[fib.CircuitID]*fib.Attachment{}, VSIs: map[fib.VSIID]*fib.VSI{},
 	}
 	for _, s := range sites {
@@ -166,7 +166,7 @@ func changes[K comparable, V any](from, to map[K]*V) map[K]*V {
 func (w world) delta(next world) fib.Delta {
 	from, to := w.state(), next.state()
 	return fib.Delta{
-		CorePorts: to.CorePorts, NextHops: changes(from.NextHops, to.NextHops),
+		CoreLinks: to.CoreLinks, NextHops: changes(from.NextHops, to.NextHops),
 		Attachments: changes(from.Attachments, to.Attachments), VSIs: changes(from.VSIs, to.VSIs),
 	}
 }

@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 
@@ -19,28 +18,6 @@ const (
 	maxPacketsOut = 4096
 	maxAcks       = 1024
 )
-
-// PacketOut sends a copy of frame on a port. It drops the frame if the queue is
-// full, the frame is too long for the switch, or this controller is not primary.
-func (d *Driver) PacketOut(port fib.PortID, frame []byte) {
-	if number, ok := d.ports.pairs.Load().Number(port); ok {
-		d.sendOn(number, frame)
-	} else {
-		d.counts.droppedPacketsOut.Add(1)
-	}
-}
-
-// sendOn takes the switch's own number for the port.
-func (d *Driver) sendOn(number uint32, frame []byte) {
-	if d.primary.Load() != nil && d.profile.carries(frame) {
-		select {
-		case d.packets <- d.schema.PacketOut(number, bytes.Clone(frame)):
-			return
-		default:
-		}
-	}
-	d.counts.droppedPacketsOut.Add(1)
-}
 
 func (s *session) send(ctx context.Context) error {
 	for {
@@ -128,18 +105,6 @@ func (e *election) update(ctx context.Context, u *p4v1.MasterArbitrationUpdate) 
 		e.postState(State{Role: Standby}, nil)
 	}
 	return nil
-}
-
-func (s *session) packetIn(packet *p4v1.PacketIn) {
-	number, ok := s.schema.IngressPort(packet)
-	port, known := s.ports.pairs.Load().ID(number)
-	// Stratum cuts a long frame short, and does not say so.
-	if !ok || !known || !s.profile.carries(packet.Payload) || s.primary.Load() == nil || s.opts.PacketIn == nil {
-		s.counts.droppedPacketsIn.Add(1)
-		return
-	}
-	s.counts.packetsIn.Add(1)
-	s.opts.PacketIn(port, packet.Payload)
 }
 
 func (s *session) digest(list *p4v1.DigestList) {

@@ -112,7 +112,8 @@ func (t *trial) steps() []trialStep {
 func Try(ctx context.Context, opts Options, how Trial) error {
 	t := &trial{Trial: how, stop: func() {}, punted: make(chan []byte, 16), faults: map[entry.Table]error{}}
 	opts.AuditInterval = 0
-	opts.PacketIn = func(port fib.PortID, frame []byte) {
+	opts.PacketIn = func(p fib.Punt) {
+		port, frame := p.Port, p.Frame
 		select {
 		case t.punted <- append(portHeader(uint32(port)), frame...):
 		default:

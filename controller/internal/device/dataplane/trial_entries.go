@@ -40,7 +40,7 @@ func trialMAC(mac ether.MAC) fib.MACChange {
 // nothing removes all that the others set.
 func (t *trial) nothing() fib.Delta {
 	d := fib.Delta{
-		CorePorts: map[fib.PortID]*fib.CorePort{t.in: nil}, NextHops: map[fib.NextHopID]*fib.NextHop{trialNextHop: nil},
+		CoreLinks: map[fib.CoreLinkID]*fib.CoreLink{{Port: t.in}: nil}, NextHops: map[fib.NextHopID]*fib.NextHop{trialNextHop: nil},
 		LSPs: map[mpls.Label]*fib.LSP{trialLSP: nil}, Attachments: map[fib.CircuitID]*fib.Attachment{trialACIn: nil},
 		VSIs: map[fib.VSIID]*fib.VSI{trialVSI: nil}, MACs: []fib.MACChange{trialMAC(trialTalker), trialMAC(trialSilent)},
 	}
@@ -53,7 +53,7 @@ func (t *trial) nothing() fib.Delta {
 // core makes the receiving port a core port, with an LSP and a PW.
 func (t *trial) core() fib.Delta {
 	d := t.nothing()
-	d.CorePorts[t.in] = &fib.CorePort{MAC: trialRouter}
+	d.CoreLinks[fib.CoreLinkID{Port: t.in}] = &fib.CoreLink{MAC: trialRouter}
 	d.NextHops[trialNextHop] = &fib.NextHop{Port: t.in, Src: trialRouter, Dst: trialSilent, Transport: trialLSP + 1}
 	d.LSPs[trialLSP] = &fib.LSP{NextHop: trialNextHop, Out: trialLSP + 1}
 	d.VSIs[trialVSI] = &fib.VSI{

@@ -100,12 +100,14 @@ func (s *Store) Apply(d fib.Delta) {
 	defer s.mu.Unlock()
 	p := &s.pending
 	p.seq, s.applied = d.Seq, true
-	n := len(d.CorePorts) + len(d.NextHops) + len(d.LSPs) + len(d.Attachments) + len(d.VSIs) + len(d.FreshCircuits)
+	n := d.Objects() + len(d.FreshCircuits)
 	if n == 0 && d.Mark == 0 && !d.Whole {
 		return
 	}
 	p.mark, p.whole = cmp.Or(d.Mark, p.mark), p.whole || d.Whole
-	lazymap.Merge(&p.corePorts, d.CorePorts)
+	for id, l := range d.CoreLinks {
+		lazymap.Put(&p.corePorts, id.Port, l)
+	}
 	lazymap.Merge(&p.nextHops, d.NextHops)
 	lazymap.Merge(&p.lsps, d.LSPs)
 	lazymap.Merge(&p.attachments, d.Attachments)

@@ -1,0 +1,18 @@
+package controller
+
+import "github.com/p4vpls/p4vpls/controller/internal/fib"
+
+// onPunt runs in the driver's goroutine, so nothing that it calls may wait.
+func (t *term) onPunt(p fib.Punt) {
+	switch p.Reason {
+	case fib.ToHost:
+		t.host.Inject(p.Link.Port, p.Frame)
+	case fib.LACP:
+
+	case fib.PortBPDU, fib.ServiceBPDU:
+
+	case fib.Snooped:
+
+	case fib.OAM:
+	}
+}
