@@ -5,6 +5,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
+	"github.com/p4vpls/p4vpls/internal/call"
 )
 
 // backend is the forwarding half of the PE, as the management half sees it.
@@ -17,5 +18,7 @@ type backend interface {
 	Apply(intent.Change)
 	// ClearMACs forgets the learned MACs that the filter selects.
 	ClearMACs(context.Context, telemetry.MACFilter) error
+	// Calls lists what clients may ask beyond the models. It is asked once.
+	Calls() []call.Handler
 	telemetry.Source
 }

@@ -81,6 +81,9 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 	m.server.Provide(serviceList+"/state/warnings", m.reviewer.read)
 	m.server.Handle(peschema.ClearServiceMACs, m.clearMACs)
 	m.server.Handle(peschema.ClearPointMACs, m.clearMACs)
+	for _, h := range b.Calls() {
+		m.server.HandleCall(h)
+	}
 
 	m.group, ctx = errgroup.WithContext(ctx)
 	m.group.Go(func() error { m.telemetry.Run(ctx); return nil })

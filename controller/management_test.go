@@ -21,6 +21,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
+	"github.com/p4vpls/p4vpls/internal/call"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/peclient"
 )
@@ -48,6 +49,8 @@ type recorder struct {
 }
 
 func (*recorder) Limits() intent.Options { return intent.Options{} }
+
+func (*recorder) Calls() []call.Handler { return nil }
 
 func (r *recorder) Apply(c intent.Change) {
 	r.mu.Lock()

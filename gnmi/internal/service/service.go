@@ -42,6 +42,7 @@ type Service struct {
 	schema    *yangtree.Schema
 	providers []*Provider
 	actions   map[*yangtree.Schema]Action
+	calls     []callHandler
 	stopped   chan struct{}
 	gets      chan struct{} // a slot for each Get at work
 	// turns has a slot for each subscriber at work. However many there are, they

@@ -64,6 +64,9 @@ func (ss *session) run() error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
+	if list := req.GetSubscribe(); isCall(list) {
+		return ss.runCall(list)
+	}
 	if ss.subs, err = ss.service.parseSubscriptions(req); err != nil {
 		return ss.service.badRead(err)
 	}

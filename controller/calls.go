@@ -1,0 +1,8 @@
+package controller
+
+import "github.com/p4vpls/p4vpls/internal/call"
+
+// Calls lists what clients may ask of the PE beyond the models.
+func (p *pe) Calls() []call.Handler {
+	return []call.Handler{}
+}
