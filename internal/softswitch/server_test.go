@@ -105,7 +105,7 @@ func TestRefusedPipelineChangesNothing(t *testing.T) {
 	for want, edit := range map[string][2]string{
 		"primitive truncate is not implemented": {`"mark_to_drop"`, `"truncate"`},
 		"match kind lpm":                        {`"ternary"`, `"lpm"`},
-		"algorithm xor16":                      {`"algo" : "crc32"`, `"algo" : "xor16"`},
+		"algorithm xor16":                       {`"algo" : "crc32"`, `"algo" : "xor16"`},
 		`operator "%"`:                          {`"op" : "*"`, `"op" : "%"`},
 		"operation verify":                      {`"op" : "extract"`, `"op" : "verify"`},
 		"128 bits wide":                         {`["x", 64`, `["x", 128`},

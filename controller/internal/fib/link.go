@@ -22,11 +22,16 @@ func (p PortID) Aggregate() (n int, ok bool) { return int(p - firstAggregate), p
 type Aggregate struct {
 	// Members are the configured ports. Changing them rewrites the flood groups.
 	Members []PortID
-	// Active are the members that collect and distribute. Changing them moves as few flows as it can.
+	// Collecting are the members whose frames are accepted.
+	Collecting []PortID
+	// Active are those of them that frames are sent on. Changing them moves as few flows as it can.
 	Active []PortID
 	// LACP punts the members' slow-protocol frames.
 	LACP bool
 }
+
+// MaxCoreLinks bounds the core links of a PE.
+const MaxCoreLinks = 512
 
 // CoreLinkID names a core link. VLAN is 0 for an untagged one.
 type CoreLinkID struct {

@@ -29,7 +29,7 @@ type Adoption struct {
 	// LSPs are the other incoming labels.
 	LSPs     []mpls.Label
 	NextHops []NextHopID // with the ids of path groups
-	// Aggregates have their Members and Active set.
+	// Aggregates have all but LACP set.
 	Aggregates map[PortID]*Aggregate
 	// Stations are the learned MACs.
 	Stations []Station

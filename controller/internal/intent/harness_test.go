@@ -31,6 +31,8 @@ var abbreviations = strings.NewReplacer(
 	"$BGP", "network-instances/network-instance[default]/protocols/protocol[BGP,b]/bgp",
 	"$PEER", "network-instances/network-instance[default]/protocols/protocol[BGP,b]/bgp/neighbors/neighbor[192.0.2.9]",
 	"$VLAN", "interfaces/interface[ac0]/subinterfaces/subinterface[1]/vlan",
+	"$RATE", "qos/scheduler-policies/scheduler-policy[gold]/schedulers/scheduler[1]",
+	"QOS[", "qos/interfaces/interface[",
 	"$RT", "inter-instance-policies/import-export-policy/config",
 	"HOP[", "lsp-next-hops/lsp-next-hop[",
 )

@@ -79,7 +79,8 @@ type index struct {
 	fecs      table[fec, user]
 	labels    table[mpls.Label, user]
 	rds       table[[8]byte, string]
-	peers     table[netip.Addr, int] // how many PWs go to each
+	peers     table[netip.Addr, int]        // how many PWs go to each
+	policed   table[string, SubinterfaceID] // by the key of the entry in qos
 
 	used usage
 }
@@ -112,6 +113,7 @@ func (x *index) commit() {
 	x.labels.commit()
 	x.rds.commit()
 	x.peers.commit()
+	x.policed.commit()
 }
 
 // take adds n to a count, and reports the node at c if it is the first past the limit.

@@ -59,4 +59,5 @@ type Subinterface struct {
 	fib.Attachment
 	Egress    fib.TagOp
 	LinkLocal fib.LinkLocal
+	Policing  Policing
 }

@@ -102,11 +102,14 @@ const (
 
 var fast = &BFD{50 * msec, 60 * msec, 4}
 
-// Each case is added to base, and says how the values differ.
-var leafCases = []struct {
+// A leafCase is added to base, and says how the values differ.
+type leafCase = struct {
 	name, lines string
 	want        func(v baseValues)
-}{
+}
+
+// The files of larger features add theirs.
+var leafCases = []leafCase{
 	{"defaults", "", func(baseValues) {}},
 	{"descriptions are for state alone", `
 		IF[ac0] config/description=a SUB[0]/config/description=b

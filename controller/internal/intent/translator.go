@@ -70,6 +70,7 @@ func (t *Translator) Check(_, next *yangtree.Node) (commit func(), faults []yang
 	}
 	k.checkInterfaces()
 	k.checkPortsFree()
+	k.checkQoS()
 	k.checkInstances()
 	if faults := k.next.report.faults; len(faults) > 0 {
 		return nil, faults

@@ -54,6 +54,7 @@ type batch struct {
 	config *gnmi.Node
 	router *intent.Router
 	roles  map[string]*intent.Interface
+	acs    map[intent.SubinterfaceID]*intent.Subinterface
 
 	interfaces    map[string]*status.Interface
 	subinterfaces map[intent.SubinterfaceID]*status.Subinterface
@@ -140,6 +141,7 @@ func (t *Telemetry) Configure(change intent.Change, config *gnmi.Node) {
 			b.router = change.Router
 		}
 		lazymap.Merge(&b.roles, change.Interfaces)
+		lazymap.Merge(&b.acs, change.Subinterfaces)
 	})
 }
 
@@ -269,6 +271,7 @@ func (s *state) apply(b *batch) (old *batch) {
 		config:        s.config,
 		router:        s.router,
 		roles:         swap(&s.roles, b.roles),
+		acs:           swap(&s.acs, b.acs),
 		interfaces:    swap(&s.interfaces, b.interfaces),
 		subinterfaces: swap(&s.subinterfaces, b.subinterfaces),
 		services:      swap(&s.services, b.services),
