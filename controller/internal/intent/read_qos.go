@@ -89,10 +89,9 @@ func (k *check) readPoliced(c *cursor) {
 		c.fail("", "%q has no customer's subinterface %d", id.Interface, id.Index)
 	case sub.Policing.Entry != "":
 		c.fail("", "subinterface %d of %q already has a policer, from %q", id.Index, id.Interface, sub.Policing.Entry)
-	default:
+	case len(c.report.faults) == 0: // or a policy's faults would be told again for each user
 		k.needs(c, policyName, fib.Policing)
-		// The policy's own faults were reported where it changed.
-		p := readPolicy(&cursor{report: &report{schema: c.report.schema}, node: policy})
+		p := readPolicy(k.next.at(policyList, policy))
 		p.Entry = c.name("interface-id")
 		k.policed.set(p.Entry, id)
 		k.police(id, p)
