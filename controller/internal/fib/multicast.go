@@ -17,9 +17,17 @@ type Replication struct {
 
 // Snooping has a VSI copy IGMP, MLD and PIM to the controller, and look up IP multicast.
 type Snooping struct {
-	// Unregistered takes the groups that have no entry, and Reports the membership reports.
-	Unregistered, Reports ReplicationID
+	// These take the groups that have no entry.
+	UnregisteredIPv4, UnregisteredIPv6 ReplicationID
+	// Reports takes the membership reports.
+	Reports ReplicationID
 }
+
+// What one circuit may have copied to the controller, in frames a second and in a burst.
+const (
+	SnoopRate  = 2000
+	SnoopBurst = 4096
+)
 
 // GroupKey identifies an IP multicast group. VLAN is 0 unless the VSI learns by VLAN.
 type GroupKey struct {

@@ -10,6 +10,8 @@ type Result struct {
 	Seq      uint64
 	VSIs     map[VSIID]error
 	NextHops map[NextHopID]error
+	// Snooping covers a VSI's groups and replications, which its own outcome does not.
+	Snooping map[VSIID]error
 	// Lingering says that the switch will not change or remove some entry, which
 	// may name an id that was released.
 	Lingering bool

@@ -160,6 +160,9 @@ func (d *Driver) Sweep() {
 // MACCapacity returns how many MACs the pipeline holds.
 func (d *Driver) MACCapacity() int { return d.macs.Capacity() }
 
+// GroupCapacity returns how many multicast groups the pipeline holds.
+func (d *Driver) GroupCapacity() int { return 0 }
+
 // Lacks returns the features that the pipeline was compiled without.
 func (d *Driver) Lacks() []fib.Feature { return nil }
 

@@ -105,7 +105,8 @@ func (d *Driver) postResult(r fib.Result) {
 		if old := e.Result; old != nil {
 			lazymap.Merge(&old.VSIs, r.VSIs)
 			lazymap.Merge(&old.NextHops, r.NextHops)
-			r.VSIs, r.NextHops = old.VSIs, old.NextHops
+			lazymap.Merge(&old.Snooping, r.Snooping)
+			r.VSIs, r.NextHops, r.Snooping = old.VSIs, old.NextHops, old.Snooping
 		}
 		e.Result = &r
 	})
