@@ -119,6 +119,7 @@ func (t *term) clearMACs(filter telemetry.MACFilter) error {
 		return errors.New("this controller is not the switch's primary")
 	}
 	defer t.turn() // so that the answer follows the new state
+	defer t.engine.DeleteFlushedMACs()
 	return t.engine.ClearMACs(filter.Service, filter.Point, filter.MAC)
 }
 

@@ -16,9 +16,11 @@ import (
 // restore them. Use -benchtime 5x for five failures.
 func BenchmarkFailover(b *testing.B) {
 	for _, target := range []target{embedded, realBMv2} {
-		b.Run(target.name+"/link-down", func(b *testing.B) { benchmarkFailover(b, target, false) })
-		b.Run(target.name+"/silent", func(b *testing.B) { benchmarkFailover(b, target, true) })
+		b.Run(target.name+"/link-down", func(b *testing.B) { benchmarkFailover(b, target, 10_000, false) })
+		b.Run(target.name+"/silent", func(b *testing.B) { benchmarkFailover(b, target, 10_000, true) })
 	}
+	// The two hosts take the last places in the table.
+	b.Run("embedded/full-table", func(b *testing.B) { benchmarkFailover(b, embedded, 65_536-2, false) })
 }
 
 // watchPrimary turns BFD between the MTU-s and its primary PE-rs on or off.
@@ -29,9 +31,8 @@ func (n figure5) watchPrimary(on bool, interval time.Duration, multiplier int) {
 	}
 }
 
-func benchmarkFailover(b *testing.B, target target, silent bool) {
+func benchmarkFailover(b *testing.B, target target, macs int, silent bool) {
 	const (
-		macs                    = 10_000
 		interval, settle        = time.Millisecond, 500 // frames
 		bfdInterval, multiplier = 50 * time.Millisecond, 3
 	)
@@ -58,7 +59,7 @@ func benchmarkFailover(b *testing.B, target target, silent bool) {
 		l.Check(err)
 		flows := map[string]*vnet.Flow{"up": n.ce.Flow(n.h2, interval), "down": downstream}
 		l.AwaitFlow(downstream, settle)
-		if held := n.pe2.Service(blue).FDB.Entries; held < macs || !n.mtu.PW(blue, n.pe1).Up() {
+		if held := n.pe2.Service(blue).FDB.Entries; int(held) < macs || !n.mtu.PW(blue, n.pe1).Up() {
 			b.Fatalf("the spoke failed too early, as it may on a busy machine; pe2 holds %d MACs", held)
 		}
 
@@ -107,7 +108,7 @@ func learnEverywhere(l *lab.Lab, from *lab.Host, count int) {
 				missing = append(missing, vnet.NewFrame(vnet.Broadcast, nthStation(i)))
 			}
 		}
-		for frames := range slices.Chunk(missing, 20) {
+		for frames := range slices.Chunk(missing, count/500) {
 			l.Check(from.Send(frames...))
 			<-pace.C
 		}

@@ -10,6 +10,7 @@ import (
 // An entry is a learned MAC.
 type entry struct {
 	key        fib.MACKey
+	flushes    uint32 // its port's, when it was learned
 	port       *port
 	learned    time.Time
 	moves      *moves
@@ -45,6 +46,17 @@ func (l *entries) remove(e *entry) {
 		e.next.prev = e.prev
 	}
 	l.len--
+}
+
+// takeAll moves the whole of another list to the end of l.
+func (l *entries) takeAll(from *entries) {
+	if from.first.prev = l.last; l.last == nil {
+		l.first = from.first
+	} else {
+		l.last.next = from.first
+	}
+	l.last, l.len = from.last, l.len+from.len
+	*from = entries{}
 }
 
 // all allows the removal of the entry that it yields.

@@ -23,6 +23,9 @@ type Table struct {
 	starved map[*vsi]struct{}
 	blocked map[*port]struct{}
 	retryAt time.Time
+	// voids wait to be deleted, from deleteAt on.
+	voids         entries
+	now, deleteAt time.Time
 
 	out     Changes
 	touched map[*vsi]struct{}
@@ -59,6 +62,7 @@ type vsi struct {
 	config  intent.FDB
 	ports   map[fib.BridgePortID]*port
 	entries map[fib.MACKey]*entry
+	voids   int // of entries
 	static  map[fib.MACKey]*port
 	totals  status.FDB
 }
@@ -72,6 +76,7 @@ type port struct {
 	// used says that the switch may hold MACs of this epoch, if only ones being removed.
 	used    bool
 	entries entries
+	flushes uint32 // that left void entries
 }
 
 // New returns an empty Table for a switch that holds capacity MACs.
@@ -118,6 +123,9 @@ func (t *Table) SetVSI(id fib.VSIID, name string, config intent.FDB, ports map[f
 		}
 		t.trim(p.entries.all(), p.entries.len, c.Limit)
 	}
+	if v.voids > 0 {
+		t.DeleteVoid()
+	}
 	t.trim(maps.Values(v.entries), len(v.entries), config.Limit)
 	t.setStatic(v, now)
 	if old.AgingTime != config.AgingTime {
@@ -143,14 +151,22 @@ func (t *Table) RemoveVSI(id fib.VSIID) {
 }
 
 // SetForwarding says whether a port forwards. One that stops loses its MACs,
-// which are returned.
+// which are returned unless it is of a mesh.
 func (t *Table) SetForwarding(id fib.BridgePortID, forwarding bool) []fib.MACKey {
 	p := t.ports[id]
 	p.forwarding = forwarding
 	if forwarding {
 		return nil
 	}
-	return t.flush(p)
+	var lost []fib.MACKey
+	if !p.Mesh {
+		lost = make([]fib.MACKey, 0, p.entries.len)
+		for e := range p.entries.all() {
+			lost = append(lost, e.key)
+		}
+	}
+	t.flush(p)
+	return lost
 }
 
 // Policy returns what the pipeline must do for a port.
@@ -164,6 +180,9 @@ func (t *Table) Deadline() time.Time {
 	if len(t.starved) > 0 {
 		deadline = t.retryAt
 	}
+	if t.voids.len > 0 && (deadline.IsZero() || t.deleteAt.Before(deadline)) {
+		deadline = t.deleteAt
+	}
 	for p := range t.blocked {
 		if deadline.IsZero() || p.Loop.Until.Before(deadline) {
 			deadline = p.Loop.Until
@@ -172,8 +191,11 @@ func (t *Table) Deadline() time.Time {
 	return deadline
 }
 
-// Tick releases blocked ports, and lets starved VSIs learn where there is room again.
+// Tick deletes void MACs, releases blocked ports, and lets starved VSIs learn where there is room again.
 func (t *Table) Tick(now time.Time) {
+	if t.now = now; !now.Before(t.deleteAt) {
+		t.deleteVoid(deletesInTurn)
+	}
 	for p := range t.blocked {
 		if !now.Before(p.Loop.Until) {
 			t.unblock(p)
@@ -196,7 +218,7 @@ func (t *Table) Drain() Changes {
 	for v := range t.touched {
 		t.review(v)
 		s := v.totals
-		s.Entries = len(v.entries) + len(v.static)
+		s.Entries = v.learned() + len(v.static)
 		s.AtLimit = t.closed(v)
 		for _, p := range v.ports {
 			if reached(p.Limit, p.entries.len) {
@@ -223,6 +245,7 @@ func (t *Table) expect(n int) {
 
 func (t *Table) add(e *entry) {
 	p := e.port
+	e.flushes = p.flushes
 	p.entries.push(e)
 	p.vsi.entries[e.key], p.used = e, true
 	t.write(e.key, p)
@@ -237,7 +260,12 @@ func (t *Table) write(key fib.MACKey, p *port) {
 }
 
 func (t *Table) remove(e *entry) {
-	e.port.entries.remove(e)
+	if e.void() {
+		t.voids.remove(e)
+		e.port.vsi.voids--
+	} else {
+		e.port.entries.remove(e)
+	}
 	delete(e.port.vsi.entries, e.key)
 	t.erase(e.port.vsi, e.key)
 }
@@ -256,20 +284,14 @@ func (t *Table) announce(v *vsi, key fib.MACKey, m status.MAC) {
 
 // flush forgets a port's learned MACs. The new epoch voids them in the switch at
 // once, however long their removal takes.
-func (t *Table) flush(p *port) []fib.MACKey {
+func (t *Table) flush(p *port) {
 	if !p.used {
-		return nil
-	}
-	keys := make([]fib.MACKey, 0, p.entries.len)
-	t.expect(p.entries.len)
-	for e := range p.entries.all() {
-		keys = append(keys, e.key)
-		t.remove(e)
+		return
 	}
 	p.used = false
-	p.vsi.totals.Flushed += uint64(len(keys))
+	p.vsi.totals.Flushed += uint64(p.entries.len)
+	t.voidAll(p)
 	t.setEpoch(p, p.Epoch+1)
-	return keys
 }
 
 func (t *Table) setEpoch(p *port, epoch fib.Epoch) {

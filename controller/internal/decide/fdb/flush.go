@@ -49,7 +49,7 @@ func (v *vsi) listed(macs []ether.MAC, candidates iter.Seq[*entry]) iter.Seq[*en
 	return func(yield func(*entry) bool) {
 		if !v.config.LearnByVLAN {
 			for _, mac := range macs {
-				if e := v.entries[fib.MACKey{VSI: v.id, MAC: mac}]; e != nil && !yield(e) {
+				if e := v.find(fib.MACKey{VSI: v.id, MAC: mac}); e != nil && !yield(e) {
 					return
 				}
 			}
@@ -60,7 +60,7 @@ func (v *vsi) listed(macs []ether.MAC, candidates iter.Seq[*entry]) iter.Seq[*en
 			listed[mac] = true
 		}
 		for e := range candidates {
-			if listed[e.key.MAC] && !yield(e) {
+			if listed[e.key.MAC] && !e.void() && !yield(e) {
 				return
 			}
 		}

@@ -17,6 +17,9 @@ func (t *Table) Learn(stations []fib.Station, now time.Time) {
 		switch e := p.vsi.entries[s.MACKey]; {
 		case e == nil:
 			t.learn(s.MACKey, p, now)
+		case e.void():
+			t.remove(e)
+			t.learn(s.MACKey, p, now)
 		case e.port != p:
 			t.move(e, p, now)
 		}
@@ -32,8 +35,11 @@ func (p *port) accepts(s fib.Station) bool {
 
 func (t *Table) learn(key fib.MACKey, p *port, now time.Time) {
 	v := p.vsi
+	if !t.hasRoom(v) {
+		t.DeleteVoid()
+	}
 	switch {
-	case reached(v.config.Limit, len(v.entries)) || reached(p.Limit, p.entries.len):
+	case reached(v.config.Limit, v.learned()) || reached(p.Limit, p.entries.len):
 		v.totals.Refused++
 		t.touched[v] = struct{}{}
 	case !t.hasRoom(v):
@@ -104,7 +110,7 @@ func (t *Table) Refused(keys []fib.MACKey, now time.Time) {
 
 func (t *Table) find(key fib.MACKey) *entry {
 	if v := t.vsis[key.VSI]; v != nil {
-		return v.entries[key]
+		return v.find(key)
 	}
 	return nil
 }

@@ -37,13 +37,13 @@ func (t *Table) starve(v *vsi, now time.Time) {
 
 func (t *Table) closed(v *vsi) bool {
 	_, starved := t.starved[v]
-	return starved || reached(v.config.Limit, len(v.entries))
+	return starved || reached(v.config.Limit, v.learned())
 }
 
 // review turns off the digests that would only be refused.
 func (t *Table) review(v *vsi) {
 	closed := t.closed(v)
-	drop := v.config.Limit.Drop && reached(v.config.Limit, len(v.entries))
+	drop := v.config.Limit.Drop && reached(v.config.Limit, v.learned())
 	for _, p := range v.ports {
 		full := reached(p.Limit, p.entries.len)
 		learning := fib.LearnAll

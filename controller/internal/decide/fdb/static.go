@@ -54,6 +54,9 @@ func (t *Table) writeStatic(key fib.MACKey, p *port) {
 // evict makes room for static entries in a full table, at the expense of the
 // VSI that learned most.
 func (t *Table) evict() {
+	if t.size > t.capacity {
+		t.DeleteVoid()
+	}
 	for t.size > t.capacity {
 		var largest *vsi
 		for _, v := range t.vsis {

@@ -2,11 +2,13 @@ package vpls
 
 import (
 	"maps"
+	"net/netip"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -153,7 +155,7 @@ func TestDiscoveredPWOutlastsARestart(t *testing.T) {
 		for _, step := range []func(){func() { p.configureSite(100) }, func() { p.receive(routes) }, p.EndRestart} {
 			step()
 			p.settle()
-			if diff := cmp.Diff(old.vsis, p.vsis) + cmp.Diff(old.stations, p.stations); diff != "" {
+			if diff := cmp.Diff(old.vsis, p.vsis, cmpopts.EquateComparable(netip.Addr{})) + cmp.Diff(old.stations, p.stations); diff != "" {
 				t.Fatal(diff)
 			}
 		}

@@ -186,6 +186,9 @@ func (e *Engine) Decide() Output {
 	return out
 }
 
+// DeleteFlushedMACs does at once what a large flush leaves for a moment later.
+func (e *Engine) DeleteFlushedMACs() { e.macs.DeleteVoid() }
+
 // collect takes what the MAC tables and the BGP sites have decided.
 func (e *Engine) collect() {
 	e.collectSites()

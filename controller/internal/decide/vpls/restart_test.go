@@ -2,10 +2,12 @@ package vpls
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -54,7 +56,7 @@ func TestGracefulRestartChangesNothing(t *testing.T) {
 	}
 	same := func(when string) {
 		t.Helper()
-		if diff := cmp.Diff(old.vsis, p.vsis) + cmp.Diff(old.stations, p.stations) + cmp.Diff(old.told, p.told); diff != "" {
+		if diff := cmp.Diff(old.vsis, p.vsis, cmpopts.EquateComparable(netip.Addr{})) + cmp.Diff(old.stations, p.stations) + cmp.Diff(old.told, p.told); diff != "" {
 			t.Errorf("%s:\n%s", when, diff)
 		}
 	}
