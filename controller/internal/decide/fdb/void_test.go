@@ -53,7 +53,7 @@ func TestVoidMACsGiveWay(t *testing.T) {
 
 	f = flushedCrowd(t, crowd)
 	f.RemoveVSI(1)
-	f.want(nil)
+	f.want(map[int]fib.BridgePortID{})
 }
 
 func TestAVoidMACDoesNotSeeItsEpochAgain(t *testing.T) {
@@ -62,5 +62,5 @@ func TestAVoidMACDoesNotSeeItsEpochAgain(t *testing.T) {
 		f.see(pw1, 0)
 		f.Flush(pw1)
 	}
-	f.want(nil)
+	f.want(map[int]fib.BridgePortID{})
 }
