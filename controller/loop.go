@@ -3,6 +3,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
@@ -90,6 +91,9 @@ func (t *term) standBy() {
 func (t *term) newEngine(l *ledger.Ledger, held fib.Adoption) {
 	t.ledger = l
 	t.transport = transport.New(l, held)
+	if slices.Contains(t.driver.Lacks(), fib.EqualCostPaths) {
+		t.transport.UseOnePath()
+	}
 	t.engine = vpls.New(l, t.transport, t.driver.MACCapacity())
 	t.engine.Avoid(held.Labels)
 }
@@ -137,6 +141,7 @@ func (t *term) turn() {
 		t.signal(out, paths)
 		t.watch(paths.Watch)
 		t.refusedFECs.Add(uint64(paths.Refused))
+		t.refusedGroups.Add(uint64(paths.PathsRefused))
 		t.logTransitions(out.Transitions)
 		t.logMACLimits(out.Status)
 	}

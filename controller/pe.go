@@ -83,9 +83,11 @@ func (p *pe) SwitchStats() dataplane.Stats { return p.term.Load().driver.Stats()
 // exportRefusals makes a metric of each limit's counter.
 func (p *pe) exportRefusals() {
 	for subsystem, read := range map[string]func(*term) map[string]uint64{
-		"ldp":       func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
-		"bfd":       func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
-		"transport": func(t *term) map[string]uint64 { return map[string]uint64{"prefix_limit": t.refusedFECs.Load()} },
+		"ldp": func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
+		"bfd": func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
+		"transport": func(t *term) map[string]uint64 {
+			return map[string]uint64{"prefix_limit": t.refusedFECs.Load(), "path_group_limit": t.refusedGroups.Load()}
+		},
 		"host": func(t *term) map[string]uint64 {
 			s := t.host.Stats()
 			return map[string]uint64{"packet_in": s.InjectDrops, "route_limit": s.RoutesRefused, "netlink_overrun": s.Resyncs}

@@ -50,6 +50,7 @@ type term struct {
 	bgp           *bgp.Speaker
 	bfd           *bfd.Speaker
 	refusedFECs   atomic.Uint64
+	refusedGroups atomic.Uint64
 	routeRequests chan chan<- iter.Seq[status.Route]
 	useRequests   chan chan<- map[bgp.PathID]site.Use
 

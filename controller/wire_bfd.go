@@ -8,6 +8,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/device/host"
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 )
@@ -28,8 +29,8 @@ func (t *term) configureBFD() {
 			continue
 		}
 		for _, hop := range t.transport.Watched() {
-			if hop.Port == t.ports[i.Name] {
-				want(bfd.Key{Peer: hop.Addr, Interface: host.TwinName(hop.Port)}, i.BFD)
+			if hop.Link.Port == t.ports[i.Name] {
+				want(bfd.Key{Peer: hop.Addr, Interface: host.TwinName(hop.Link.Port)}, i.BFD)
 			}
 		}
 	}
@@ -104,7 +105,7 @@ func (t *term) setBFDFailures(failed map[bfd.Key]bool) {
 		} else if down {
 			for _, id := range t.ports {
 				if host.TwinName(id) == key.Interface {
-					hops[transport.Hop{Port: id, Addr: key.Peer}] = true
+					hops[transport.Hop{Link: fib.CoreLinkID{Port: id}, Addr: key.Peer}] = true
 				}
 			}
 		}

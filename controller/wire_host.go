@@ -104,20 +104,20 @@ func (t *term) configureTransport() {
 	if r.BGP != nil {
 		local = append(local, r.BGP.RouterID)
 	}
-	t.transport.Configure(local, r.ExplicitNull, r.StaticLSPs)
+	t.transport.Configure(local, r)
 	t.setCorePorts()
 }
 
 // setCorePorts follows the configuration at once, not the host's report of it: a
 // port that has become a customer's must not pass for a core port meanwhile.
 func (t *term) setCorePorts() {
-	ports := map[fib.PortID]transport.Port{}
+	ports := map[fib.CoreLinkID]transport.Link{}
 	for name, l := range t.links {
 		if i := t.config.Interfaces[name]; i != nil && i.Role == intent.Core && i.Port == l.Port && l.TwinIndex != 0 {
-			ports[l.Port] = transport.Port{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
+			ports[fib.CoreLinkID{Port: l.Port}] = transport.Link{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
 		}
 	}
-	t.transport.SetPorts(ports)
+	t.transport.SetLinks(ports)
 }
 
 func (t *term) onHost(u host.Update) {
@@ -135,7 +135,7 @@ func (t *term) onHost(u host.Update) {
 		t.transport.SetRoute(prefix, hops(r))
 	}
 	for n, mac := range u.Neighbors {
-		t.transport.SetNeighbor(transport.Hop{Port: n.Port, Addr: n.Addr}, *cmp.Or(mac, &ether.MAC{}))
+		t.transport.SetNeighbor(transport.Hop{Link: fib.CoreLinkID{Port: n.Port}, Addr: n.Addr}, *cmp.Or(mac, &ether.MAC{}))
 	}
 	if u.AddressesChanged {
 		addrs := make([]netip.Addr, len(u.Addresses))
@@ -170,7 +170,7 @@ func hops(r *host.Route) []transport.Hop {
 	}
 	hops := make([]transport.Hop, len(r.NextHops))
 	for i, hop := range r.NextHops {
-		hops[i] = transport.Hop{Port: hop.Port, Addr: hop.Gateway}
+		hops[i] = transport.Hop{Link: fib.CoreLinkID{Port: hop.Port}, Addr: hop.Gateway}
 	}
 	return hops
 }
@@ -192,9 +192,9 @@ func (t *term) linkReason(name string, l *host.Link) status.Reason {
 func (t *term) watch(changes map[transport.Hop]bool) {
 	for hop, wanted := range changes {
 		if wanted {
-			t.host.Watch(hop.Addr, hop.Port)
+			t.host.Watch(hop.Addr, hop.Link.Port)
 		} else {
-			t.host.Unwatch(hop.Addr, hop.Port)
+			t.host.Unwatch(hop.Addr, hop.Link.Port)
 		}
 	}
 	if len(changes) > 0 {

@@ -3,6 +3,7 @@ package controller
 import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/device/host"
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 )
 
@@ -17,7 +18,7 @@ func (t *term) onLDPNeighbor(n ldp.NeighborChanged) {
 		}
 		for _, port := range t.ports {
 			if host.TwinName(port) == a.Interface {
-				peer.Links = append(peer.Links, transport.Hop{Port: port, Addr: a.Source})
+				peer.Links = append(peer.Links, transport.Hop{Link: fib.CoreLinkID{Port: port}, Addr: a.Source})
 			}
 		}
 	}

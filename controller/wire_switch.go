@@ -9,7 +9,6 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 )
 
@@ -90,6 +89,7 @@ func (t *term) takeOver(held *fib.Adoption) {
 		t.engine.Adopt(*held, graceful)
 		t.restarted = true
 		if graceful.LDP {
+			t.transport.BeginRestart()
 			hold = max(hold, t.config.Router.LDP.GracefulRestart.ForwardingHold)
 		}
 		if graceful.BGP {
@@ -130,6 +130,7 @@ func (t *term) endRestart() {
 		return
 	}
 	t.engine.EndRestart()
+	t.transport.EndRestart()
 	t.ledgerEnd = time.After(ledgerGrace)
 	t.turn()
 	t.driver.Sweep()
@@ -175,10 +176,7 @@ func (t *term) setPorts() {
 
 // program hands a Delta to the driver. needResult asks for an answer even to an empty one.
 func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
-	d.NextHops, d.LSPs = paths.NextHops, paths.LSPs
-	for port, l := range paths.CorePorts {
-		lazymap.Put(&d.CoreLinks, fib.CoreLinkID{Port: port}, l)
-	}
+	d.CoreLinks, d.NextHops, d.PathGroups, d.TunnelPeers, d.LSPs = paths.CoreLinks, paths.NextHops, paths.PathGroups, paths.TunnelPeers, paths.LSPs
 	d.Whole = d.Seq == 1
 	if t.plugNext {
 		t.plugNext, t.plugSeq, needResult = false, d.Seq, true

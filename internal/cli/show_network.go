@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p4vpls/p4vpls/internal/mpls"
 	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
@@ -49,36 +48,6 @@ func ldpTrouble(n peclient.LDPNeighbor) string {
 		return "waiting for the peer to connect"
 	}
 	return "connecting"
-}
-
-func (s *show) tunnels() *cobra.Command {
-	return s.filtered(&cobra.Command{
-		Use:     "tunnels",
-		Aliases: []string{"tunnel"},
-		Short:   "The transport LSP to each PW peer",
-		Example: "  p4vpls show tunnels --down",
-	}, func(ctx context.Context, pe *peclient.Client, _ string) (view, error) {
-		tunnels, err := pe.Tunnels(ctx)
-		tunnels, empty := applyDown(s, tunnels, "tunnels")
-		t := newTable(empty, "PEER", "STATE", "INTERFACE", "NEXT HOP", "LABEL", "STATIC", "REASON")
-		for _, tunnel := range tunnels {
-			t.add(tunnel.Peer, state(tunnel.Health), tunnel.Interface, orNone(tunnel.NextHop),
-				transportLabel(tunnel.Label), yesNo(tunnel.Static), why(tunnel.Health))
-		}
-		return listView(tunnels, t), err
-	})
-}
-
-func transportLabel(label *mpls.Label) string {
-	switch {
-	case label == nil:
-		return ""
-	case *label == mpls.ImplicitNull:
-		return "implicit-null"
-	case *label == mpls.ExplicitNull:
-		return "explicit-null"
-	}
-	return fmt.Sprint(*label)
 }
 
 func (s *show) bgp() *cobra.Command {

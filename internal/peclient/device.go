@@ -3,8 +3,6 @@ package peclient
 import (
 	"context"
 	"net/netip"
-
-	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Interface is a port or a loopback.
@@ -94,27 +92,6 @@ func (c *Client) Interfaces(ctx context.Context, name string) ([]Interface, erro
 		interfaces = append(interfaces, i)
 	}
 	return interfaces, err
-}
-
-// Tunnel is the transport LSP to a PW peer.
-type Tunnel struct {
-	Peer netip.Addr `json:"peer"`
-	Health
-	Interface string     `json:"interface,omitempty"`
-	NextHop   netip.Addr `json:"next-hop,omitzero"`
-	// Label is nil until it is known, since 0 is explicit null.
-	Label  *mpls.Label `json:"label,omitempty"`
-	Static bool        `json:"static"`
-}
-
-// Tunnels returns the transport LSPs.
-func (c *Client) Tunnels(ctx context.Context) ([]Tunnel, error) {
-	entries, err := getState[Tunnel](ctx, c, "tunnels/tunnel/state")
-	var tunnels []Tunnel
-	for _, e := range entries {
-		tunnels = append(tunnels, e.value)
-	}
-	return tunnels, err
 }
 
 // Switch is the P4Runtime target.

@@ -134,6 +134,7 @@ var leafCases = []leafCase{
 	{"the default instance's interfaces", `
 		NI[default]/interfaces/interface[uplink] config/interface=core0 config/subinterface=0
 		NI[default]/interfaces/interface[lo.0] config/mac-pinning=false`, func(baseValues) {}},
+	{"IP tunnels", chosenTunnels, baseValues.chosenTunnels},
 	{"MPLS on", mplsPort + "[core0] config/mpls-enabled=true\n" + mplsPort + "[lo] config/mpls-enabled=true", func(baseValues) {}},
 	{"MPLS off", mplsPort + "[x] config/mpls-enabled=false interface-ref/config/interface=core0 interface-ref/config/subinterface=0", func(v baseValues) {
 		v.Router.NoMPLS = map[string]bool{"core0": true}
@@ -242,9 +243,9 @@ var leafCases = []leafCase{
 		$LSP[d]/egress config/incoming-label=99999`, func(v baseValues) {
 		hop := ip("198.51.100.2")
 		v.Router.StaticLSPs = []StaticLSP{
-			{Name: "a", Role: Ingress, Destination: ip("192.0.2.2"), NextHop: hop, Out: mpls.ExplicitNull},
-			{Name: "b", Role: Transit, In: 16, NextHop: hop, Out: mpls.ImplicitNull},
-			{Name: "c", Role: Transit, In: 17, NextHop: hop, Out: mpls.MaxLabel},
+			{Name: "a", Role: Ingress, Destination: ip("192.0.2.2"), NextHops: []LSPNextHop{{hop, mpls.ExplicitNull}}},
+			{Name: "b", Role: Transit, In: 16, NextHops: []LSPNextHop{{hop, mpls.ImplicitNull}}},
+			{Name: "c", Role: Transit, In: 17, NextHops: []LSPNextHop{{hop, mpls.MaxLabel}}},
 			{Name: "d", Role: Egress, In: 99999},
 		}
 	}},

@@ -60,6 +60,7 @@ func (k *check) readRouter(c *cursor) {
 		k.readLDP(ldp)
 	}
 	k.readMPLSInterfaces(c)
+	k.readIPTunnels(c.in("mpls/ip-tunnels"))
 	count := 0
 	destinations := map[netip.Addr]string{}
 	for lsp := range c.each("mpls/lsps/static-lsps/static-lsp") {
@@ -194,16 +195,23 @@ func (k *check) readStaticLSP(c *cursor, destinations map[netip.Addr]string) Sta
 	}
 
 	const hops = "lsp-next-hops/lsp-next-hop"
-	if n := c.find(hops).Len(); n != 1 {
-		c.fail("lsp-next-hops", "needs exactly one next hop, and has %d", n)
+	switch n := c.find(hops).Len(); {
+	case n == 0 || n > fib.MaxPaths:
+		c.fail("lsp-next-hops", "needs 1 to %d next hops, and has %d", fib.MaxPaths, n)
+	case n > 1:
+		k.needs(c, "lsp-next-hops", fib.EqualCostPaths)
 	}
 	for hop := range c.each(hops) {
-		lsp.NextHop = k.remote(hop, "config/ip-address")
 		hop.require("config/push-label")
 		// A name reads as the number 0, which is right for IPV4_EXPLICIT_NULL.
-		if lsp.Out = mpls.Label(hop.number("config/push-label")); hop.text("config/push-label") == "IMPLICIT_NULL" {
-			lsp.Out = mpls.ImplicitNull
+		next := LSPNextHop{Address: k.remote(hop, "config/ip-address"), Out: mpls.Label(hop.number("config/push-label"))}
+		if hop.text("config/push-label") == "IMPLICIT_NULL" {
+			next.Out = mpls.ImplicitNull
 		}
+		if next.Address.IsValid() && slices.ContainsFunc(lsp.NextHops, func(h LSPNextHop) bool { return h.Address == next.Address }) {
+			hop.fail("config/ip-address", "%v is a next hop of this LSP already", next.Address)
+		}
+		lsp.NextHops = append(lsp.NextHops, next)
 	}
 	return lsp
 }

@@ -18,6 +18,7 @@ type Router struct {
 	// ExplicitNull is advertised for our own addresses in place of implicit null.
 	ExplicitNull bool
 	StaticLSPs   []StaticLSP
+	IPTunnels    IPTunnels
 	LDP          LDP
 	BGP          *BGP
 }
@@ -61,8 +62,13 @@ type StaticLSP struct {
 	// In is the label of a transit or egress LSP, in the StaticRange of
 	// mpls.Payload{ControlWord: true}.
 	In mpls.Label
-	// NextHop and Out are for ingress and transit. Out may be either null label.
-	NextHop netip.Addr
+	// NextHops are for ingress and transit, and share the flows.
+	NextHops []LSPNextHop
+}
+
+// LSPNextHop is one path of a StaticLSP. Out may be either null label.
+type LSPNextHop struct {
+	Address netip.Addr
 	Out     mpls.Label
 }
 

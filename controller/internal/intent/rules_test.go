@@ -170,7 +170,7 @@ var ruleCases = []struct{ lines, at, message string }{
 	{"$LSP[a] egress/config/incoming-label=100000", "incoming-label", "16 to 99999"},
 	{"$LSP[a] egress/config/incoming-label=IMPLICIT_NULL", "incoming-label", "is IMPLICIT_NULL"},
 	{"$LSP[a] egress/config/incoming-label=16\n$LSP[b] egress/config/incoming-label=16", "incoming-label", `static LSP "a"`},
-	{"$LSP[a] transit/config/incoming-label=16", "lsp-next-hops", "exactly one next hop"},
+	{"$LSP[a] transit/config/incoming-label=16", "lsp-next-hops", "1 to 8 next hops"},
 	{"$LSP[a]/ingress" + oneHop, "destination", "required"},
 	{"$LSP[a]/ingress config/destination=192.0.2.2" + oneHop + "$LSP[b]/ingress config/destination=192.0.2.2" + oneHop, "destination", "already"},
 

@@ -40,15 +40,6 @@ type Subinterface struct {
 	Circuit     fib.CircuitID
 }
 
-// Tunnel is the transport LSP to a PW peer.
-type Tunnel struct {
-	Reason    Reason // empty when it is resolved
-	Interface string
-	NextHop   netip.Addr
-	Label     mpls.Label
-	Static    bool
-}
-
 // Service is a VSI.
 type Service struct {
 	// Reason is empty when the service can carry a frame between two of its ports.

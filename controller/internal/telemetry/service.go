@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/netip"
 
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/gnmi"
-	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 const (
@@ -76,41 +74,6 @@ func (t *Telemetry) feedMACCounts(root *gnmi.Editor, b, old *batch) {
 			instance(root, serviceName).Set(macEntries, number(n))
 		}
 	}
-}
-
-func writeTunnels(root *gnmi.Editor, b *batch) {
-	for peer, tunnel := range b.tunnels {
-		if tunnel == nil {
-			root.Delete("tunnels/tunnel", address(peer))
-			continue
-		}
-		var l leaves
-		l.addHealth(tunnel.Reason, tunnelDetail(peer, tunnel))
-		l.add("state/interface", text(tunnel.Interface))
-		l.add("state/next-hop", address(tunnel.NextHop))
-		// Zero is explicit null only on a tunnel that is resolved.
-		l.add("state/label", when(tunnel.Reason == "" || tunnel.Label != mpls.ExplicitNull, number(tunnel.Label)))
-		l.add("state/static", boolean(tunnel.Static))
-		l.write(root.Entry("tunnels/tunnel", address(peer)))
-	}
-}
-
-func tunnelDetail(peer netip.Addr, tunnel *status.Tunnel) string {
-	hop := "the next hop"
-	if tunnel.NextHop.IsValid() {
-		hop = "next hop " + tunnel.NextHop.String()
-	}
-	switch tunnel.Reason {
-	case status.NoRoute:
-		return fmt.Sprintf("no route to %s through a core port that is up", peer)
-	case status.NoTransportLabel:
-		return fmt.Sprintf("%s has advertised no label for %s/32", hop, peer)
-	case status.NextHopUnresolved:
-		return hop + " does not answer ARP"
-	case status.BFDDown:
-		return "BFD says that the path has failed"
-	}
-	return ""
 }
 
 // Find returns an error if there is no such service or connection point. An

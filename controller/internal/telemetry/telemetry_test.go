@@ -11,6 +11,7 @@ import (
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
@@ -44,8 +45,10 @@ func (r *rig) showEverything() {
 		Services:      map[string]*status.Service{"blue": service},
 		FDBs:          map[string]*status.FDB{"blue": {Entries: 2, Learned: 5, Refused: 1, PointsAtLimit: []string{"ac"}}},
 		Tunnels: map[netip.Addr]*status.Tunnel{
-			peer:      {Interface: "core0", NextHop: nextHop},
-			otherPeer: {Reason: status.NoRoute},
+			peer: {Interface: "core0", NextHop: nextHop, Paths: []status.Path{
+				{Interface: "core0", NextHop: nextHop, Labelled: true}, {Interface: "core1", NextHop: nextHop, Reason: status.NoTransportLabel},
+			}},
+			otherPeer: {Reason: status.NoRoute, IP: fib.IPTunnel{Kind: fib.UDP, Src: nextHop, Dst: otherPeer}},
 		},
 		MACs: []status.MAC{
 			{Service: "blue", MAC: station, Point: "ac", Learned: moment},

@@ -4,39 +4,43 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // holdTime allows for a neighbour's hello interval, its longest ordinary back-off, and its labels.
 const holdTime = 30 * time.Second
 
-// hold keeps a next hop that a route has left as a fall-back, since the IGP moves
+// hold keeps the next hops that a route has left as a fall-back, since the IGP moves
 // to a link that returns before LDP has labels there.
 type hold struct {
-	routed  Hop
-	working bool // routed could be used
-	former  Hop
+	working []Hop // those of the route that could be used
+	former  []Hop
 	until   time.Time
 }
 
-// orFormer returns the routed path, or the former one while the routed one is not ready.
-// That may be after it has worked for a moment: its next hop reroutes too, and may then withdraw its label.
-func (t *Table) orFormer(h *hold, routed path, labelAt labeller) path {
-	if routed.hop != h.routed && h.working {
-		h.former, h.until = h.routed, time.Now().Add(holdTime)
+// heldPaths follows the routed paths, and returns the former ones while none of those is ready.
+// That may be after one has worked for a moment: its next hop reroutes too, and may then withdraw its label.
+func (t *Table) heldPaths(h *hold, routed paths, labelAt labeller) paths {
+	// A hop that has just failed is no reason to forget one that the route left before.
+	left := slices.DeleteFunc(h.working, func(hop Hop) bool { return routed.has(hop) || !t.links[hop.Link].Up })
+	if h.working = nil; len(left) > 0 {
+		h.former, h.until = left, time.Now().Add(holdTime)
 	}
-	h.routed, h.working = routed.hop, routed.reason == ""
-	if routed.reason != status.NoTransportLabel && routed.reason != status.NextHopUnresolved || !time.Now().Before(h.until) {
-		return routed
+	for _, p := range routed {
+		if p.reason == "" {
+			h.working = append(h.working, p.hop)
+		}
 	}
-	former := t.bestPath([]Hop{h.former}, h.former, labelAt)
-	if former.reason != "" || former.silent || !slices.Contains(t.peers[t.owner(h.former)].Links, h.former) {
-		return routed
+	if !routed.best().pending() || !time.Now().Before(h.until) {
+		return nil
 	}
-	if t.holdEnd.IsZero() || h.until.Before(t.holdEnd) {
-		t.holdEnd = h.until
+	former := slices.DeleteFunc(t.labelledPaths(h.former, labelAt), func(p path) bool {
+		return p.reason != "" || p.silent || !slices.Contains(t.peers[t.owner(p.hop)].Links, p.hop)
+	})
+	if len(former) == 0 {
+		return nil
 	}
+	t.wake(h.until)
 	return former
 }
 
@@ -48,10 +52,16 @@ func (labelAt labeller) lastHop(hop Hop) (mpls.Label, bool) {
 }
 
 // Deadline returns when Resolve must be called though nothing happens, or the zero Time.
-func (t *Table) Deadline() time.Time { return t.holdEnd }
+func (t *Table) Deadline() time.Time { return t.deadline }
 
-func (t *Table) expireHolds() {
-	if !t.holdEnd.IsZero() && !time.Now().Before(t.holdEnd) {
-		t.holdEnd, t.dirtyAll = time.Time{}, true
+func (t *Table) wake(at time.Time) {
+	if t.deadline.IsZero() || at.Before(t.deadline) {
+		t.deadline = at
+	}
+}
+
+func (t *Table) expire() {
+	if !t.deadline.IsZero() && !time.Now().Before(t.deadline) {
+		t.deadline, t.dirtyAll = time.Time{}, true
 	}
 }

@@ -41,7 +41,7 @@ func TestHoldEndsWithTheOldPath(t *testing.T) {
 		"no link hellos":  func(t *Table) { t.SetPeer(lsr1, Peer{TransportAddress: lsr1}) },
 		"no ARP":          func(t *Table) { t.SetGraceful(lsr1, true); t.SetNeighbor(hop1, ether.MAC{}) },
 		"BFD":             func(t *Table) { t.SetFailures(map[Hop]bool{hop1: true}, nil) },
-		"port down":       func(t *Table) { t.SetPorts(map[fib.PortID]Port{1: {}, 2: {Up: true}}) },
+		"port down":       func(t *Table) { t.SetLinks(map[fib.CoreLinkID]Link{link1: {}, link2: {Up: true}}) },
 	} {
 		table := afterReturn(100)
 		wantLabel(t, table, "before "+name, 100)
@@ -60,7 +60,7 @@ func TestHoldIsBounded(t *testing.T) {
 		table := afterReturn(100)
 		table.Resolve()
 		time.Sleep(holdTime / 2)
-		table.SetRoute(peerPrefix, []Hop{{hop2.Port, hop2.Addr.Next()}})
+		table.SetRoute(peerPrefix, []Hop{{hop2.Link, hop2.Addr.Next()}})
 		wantLabel(t, table, "after another move", 100)
 		if left := time.Until(table.Deadline()); left != holdTime/2 {
 			t.Fatalf("the hold ends in %v", left)

@@ -1,27 +1,12 @@
 package transport
 
 import (
-	"fmt"
 	"net/netip"
 
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
-	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
-
-// via is a neighbour that transit LSPs share.
-type via struct {
-	entry nextHop
-	users int
-}
-
-// lsp is an incoming label's entry in the switch.
-type lsp struct {
-	hop     Hop // zero unless it holds a via
-	written *fib.LSP
-}
 
 // fec is a prefix for which we may advertise a label.
 type fec struct {
@@ -45,16 +30,19 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 		f = &fec{}
 	}
 	_, routed := t.routes[prefix]
-	p := path{reason: status.NoRoute}
+	var ps paths
 	if routed && !t.local[prefix] {
-		p = t.orFormer(&f.hold, t.fecPath(prefix, f.hop), t.labelsFor(prefix).lastHop)
+		ps = t.fecPaths(prefix)
+		if held := t.heldPaths(&f.hold, ps, t.labelsFor(prefix).lastHop); held != nil {
+			ps = held
+		}
 	}
-	if f.in == 0 && p.labelled() {
+	if f.in == 0 && ps.best().labelled() {
 		f.in = t.takeLabel(prefix)
 	}
 
 	var advertise *mpls.Label
-	if f.in != 0 && t.switchLabel(f.in, &f.lsp, p) {
+	if f.in != 0 && t.switchLabel(f.in, &f.lsp, ps.choose(f.used, t.maxPaths)) {
 		advertise = new(f.in)
 	}
 	if t.local[prefix] {
@@ -78,9 +66,6 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 		delete(t.fecs, prefix)
 	}
 }
-
-// labelled is true while ARP is under way too, which would otherwise withdraw a label upstream.
-func (p path) labelled() bool { return p.reason == "" || p.reason == status.NextHopUnresolved }
 
 func (t *Table) takeLabel(prefix netip.Prefix) mpls.Label {
 	subnet := !prefix.IsSingleIP()
@@ -110,63 +95,12 @@ func (t *Table) resolveStaticLSPs() {
 		delete(old, s.In)
 		t.staticLSPs[s.In] = l
 		if s.Role == intent.Egress {
-			t.setLSP(s.In, l, Hop{}, &fib.LSP{})
+			t.endLabel(s.In, l)
 		} else {
-			t.switchLabel(s.In, l, t.staticPath(s.NextHop, s.Out))
+			t.switchLabel(s.In, l, t.staticPaths(s.NextHops).choose(l.used, t.maxPaths))
 		}
 	}
 	for in, l := range old {
-		t.setLSP(in, l, Hop{}, nil)
+		t.switchLabel(in, l, nil)
 	}
-}
-
-// switchLabel sends an incoming label along p, and reports whether it could.
-func (t *Table) switchLabel(in mpls.Label, l *lsp, p path) bool {
-	if p.labelled() {
-		if v := t.via(p.hop); v != nil {
-			t.setLSP(in, l, p.hop, &fib.LSP{NextHop: v.entry.id, Out: p.label})
-			return true
-		}
-	}
-	t.setLSP(in, l, Hop{}, nil)
-	return false
-}
-
-func (t *Table) setLSP(in mpls.Label, l *lsp, hop Hop, want *fib.LSP) {
-	if v := t.vias[hop]; v != nil {
-		v.users++
-	}
-	if v := t.vias[l.hop]; v != nil {
-		if v.users--; v.users == 0 {
-			t.write(&v.entry, path{reason: status.NoRoute})
-			t.nextHopIDs.Release(viaKey(l.hop))
-			delete(t.vias, l.hop)
-		}
-	}
-	l.hop = hop
-	if (want == nil) != (l.written == nil) || want != nil && *want != *l.written {
-		l.written = want
-		lazymap.Put(&t.out.LSPs, in, want)
-	}
-}
-
-func viaKey(hop Hop) string { return fmt.Sprintf("via %s on %d", hop.Addr, hop.Port) }
-
-func (t *Table) via(hop Hop) *via {
-	if v := t.vias[hop]; v != nil {
-		return v
-	}
-	id, err := t.nextHopIDs.Take(viaKey(hop))
-	if err != nil {
-		t.out.Refused++
-		return nil
-	}
-	v := &via{entry: nextHop{id: id}}
-	t.vias[hop] = v
-	t.writeVia(hop, v)
-	return v
-}
-
-func (t *Table) writeVia(hop Hop, v *via) {
-	t.write(&v.entry, t.check(hop, mpls.ImplicitNull, true))
 }

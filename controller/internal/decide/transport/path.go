@@ -1,10 +1,11 @@
 package transport
 
 import (
+	"cmp"
 	"net/netip"
+	"slices"
 
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
+	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -28,6 +29,62 @@ func (p path) rank() int {
 // progress ranks reasons, so that the path that got furthest is the one reported.
 var progress = map[status.Reason]int{
 	status.NoRoute: 0, status.BFDDown: 1, status.NoTransportLabel: 2, status.NextHopUnresolved: 3, "": 4,
+}
+
+// labelled is true while ARP is under way too, which would otherwise withdraw a label upstream.
+func (p path) labelled() bool { return p.reason == "" || p.reason == status.NextHopUnresolved }
+
+// pending says that p lacks only what a live neighbour will soon give.
+func (p path) pending() bool {
+	return p.reason == status.NoTransportLabel || p.reason == status.NextHopUnresolved
+}
+
+// paths are ways to one destination, in the order of their hops.
+type paths []path
+
+// best returns the first of the highest rank.
+func (ps paths) best() path {
+	if len(ps) == 0 {
+		return path{reason: status.NoRoute}
+	}
+	return slices.MaxFunc(ps, func(a, b path) int { return cmp.Compare(a.rank(), b.rank()) })
+}
+
+func (ps paths) usable() bool { return ps.best().reason == "" }
+
+func (ps paths) has(hop Hop) bool {
+	return slices.ContainsFunc(ps, func(p path) bool { return p.hop == hop })
+}
+
+func (ps paths) hops() []Hop {
+	hops := make([]Hop, len(ps))
+	for i, p := range ps {
+		hops[i] = p.hop
+	}
+	return hops
+}
+
+func (ps paths) sorted() paths {
+	slices.SortFunc(ps, func(a, b path) int { return a.hop.compare(b.hop) })
+	return slices.CompactFunc(ps, func(a, b path) bool { return a.hop == b.hop })
+}
+
+// choose returns the best paths, at most limit of them, with current ones first to
+// stay. If none can be used, it returns the one that got furthest, if there is any.
+func (ps paths) choose(current paths, limit int) paths {
+	best := ps.best()
+	if best.reason != "" {
+		limit = 1
+	}
+	var chosen paths
+	for _, staying := range []bool{true, false} {
+		for _, p := range ps {
+			if p.rank() == best.rank() && current.has(p.hop) == staying && len(chosen) < limit {
+				chosen = append(chosen, p)
+			}
+		}
+	}
+	return chosen.sorted()
 }
 
 // longestMatch returns the best route to addr.
@@ -56,7 +113,7 @@ func (t *Table) lookup(addr netip.Addr) []Hop {
 func (t *Table) onLink(addr netip.Addr) (Hop, bool) {
 	for _, hop := range t.routes[t.longestMatch(addr)] {
 		if !hop.Addr.IsValid() {
-			return Hop{Port: hop.Port, Addr: addr}, true
+			return Hop{Link: hop.Link, Addr: addr}, true
 		}
 	}
 	return Hop{}, false
@@ -84,19 +141,6 @@ func (t *Table) labelsTo(dst netip.Addr) labeller {
 	}
 }
 
-// signalledPath finds the LDP path to dst.
-func (t *Table) signalledPath(dst netip.Addr, current Hop) path {
-	return t.bestPath(t.lookup(dst), current, t.labelsTo(dst))
-}
-
-// fecPath finds the LDP path for a prefix that has a route. A subnet that we are on has none.
-func (t *Table) fecPath(prefix netip.Prefix, current Hop) path {
-	if prefix.IsSingleIP() {
-		return t.signalledPath(prefix.Addr(), current)
-	}
-	return t.bestPath(t.routes[prefix], current, t.labelsFor(prefix))
-}
-
 func (t *Table) labelsFor(prefix netip.Prefix) labeller {
 	if prefix.IsSingleIP() {
 		return t.labelsTo(prefix.Addr())
@@ -107,33 +151,56 @@ func (t *Table) labelsFor(prefix netip.Prefix) labeller {
 	}
 }
 
-// bestPath stays with current among equal paths.
-func (t *Table) bestPath(hops []Hop, current Hop, labelAt labeller) path {
-	best := path{reason: status.NoRoute}
+// signalledPaths finds the LDP paths to dst.
+func (t *Table) signalledPaths(dst netip.Addr) paths {
+	return t.labelledPaths(t.lookup(dst), t.labelsTo(dst))
+}
+
+// fecPaths finds the LDP paths for a prefix that has a route. A subnet that we are on has none that is labelled.
+func (t *Table) fecPaths(prefix netip.Prefix) paths {
+	if prefix.IsSingleIP() {
+		return t.signalledPaths(prefix.Addr())
+	}
+	return t.labelledPaths(t.routes[prefix], t.labelsFor(prefix))
+}
+
+func (t *Table) labelledPaths(hops []Hop, labelAt labeller) paths {
+	var ps paths
 	for _, hop := range hops {
-		label, ok := labelAt(hop)
-		p := t.check(hop, label, ok)
-		if p.rank() > best.rank() || p.rank() == best.rank() && hop == current {
-			best = p
+		if !t.links[hop.Link].NoMPLS {
+			label, ok := labelAt(hop)
+			ps = t.appendPath(ps, hop, label, ok)
 		}
 	}
-	return best
+	return ps.sorted()
 }
 
-func (t *Table) staticPath(nextHop netip.Addr, label mpls.Label) path {
-	hop, ok := t.onLink(nextHop)
-	if !ok {
-		return path{reason: status.NoRoute}
+func (t *Table) staticPaths(nextHops []intent.LSPNextHop) paths {
+	var ps paths
+	for _, next := range nextHops {
+		if hop, ok := t.onLink(next.Address); ok && !t.links[hop.Link].NoMPLS {
+			ps = t.appendPath(ps, hop, next.Out, true)
+		}
 	}
-	return t.check(hop, label, true)
+	return ps.sorted()
 }
 
-func (t *Table) check(hop Hop, label mpls.Label, labelled bool) path {
+// ipPaths finds the paths that need no label, nor MPLS on their link.
+func (t *Table) ipPaths(dst netip.Addr) paths {
+	var ps paths
+	for _, hop := range t.lookup(dst) {
+		ps = t.appendPath(ps, hop, mpls.ImplicitNull, true)
+	}
+	return ps.sorted()
+}
+
+// appendPath adds the path through hop, unless its link is down.
+func (t *Table) appendPath(ps paths, hop Hop, label mpls.Label, labelled bool) paths {
 	p := path{hop: hop, label: label, silent: t.silent[hop]}
 	_, resolved := t.neighbors[hop]
 	switch {
-	case !t.ports[hop.Port].Up || t.ports[hop.Port].NoMPLS:
-		return path{reason: status.NoRoute}
+	case !t.links[hop.Link].Up:
+		return ps
 	case t.failedHops[hop]:
 		p.reason = status.BFDDown
 	case !labelled:
@@ -141,38 +208,5 @@ func (t *Table) check(hop Hop, label mpls.Label, labelled bool) path {
 	case !resolved:
 		p.reason = status.NextHopUnresolved
 	}
-	return p
-}
-
-// nextHop is an entry in the switch, and what was last written to it.
-type nextHop struct {
-	id      fib.NextHopID
-	written *fib.NextHop
-}
-
-// write points n at p, or removes it if p is unusable. An entry that was never
-// written is left alone: it may be an earlier process's, and still forwarding.
-func (t *Table) write(n *nextHop, p path) {
-	var want *fib.NextHop
-	if p.reason == "" {
-		want = &fib.NextHop{Port: p.hop.Port, Src: t.ports[p.hop.Port].MAC, Dst: t.neighbors[p.hop], Transport: p.label}
-	}
-	if want == n.written || want != nil && n.written != nil && *want == *n.written {
-		return
-	}
-	n.written = want
-	lazymap.Put(&t.out.NextHops, n.id, want)
-}
-
-// room returns how many bytes may follow p's label in a frame, or 0 if that is unknown.
-func (t *Table) room(p path) int {
-	const ethernetHeader, labelEntry = 14, 4
-	if p.reason != "" {
-		return 0
-	}
-	room := t.ports[p.hop.Port].MTU - ethernetHeader
-	if p.label != mpls.ImplicitNull {
-		room -= labelEntry
-	}
-	return max(room, 0)
+	return append(ps, p)
 }

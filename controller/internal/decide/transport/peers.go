@@ -80,7 +80,7 @@ func (p Peer) evidence(hop Hop) evidence {
 	switch {
 	case p.TransportAddress == hop.Addr || slices.Contains(p.Links, hop):
 		return speaksFromIt
-	case slices.ContainsFunc(p.Links, func(link Hop) bool { return link.Port == hop.Port }):
+	case slices.ContainsFunc(p.Links, func(link Hop) bool { return link.Link == hop.Link }):
 		return isOnThatLink
 	case p.Distant:
 		return isDistant

@@ -28,7 +28,7 @@ func TestAnotherPeerListsOurNextHop(t *testing.T) {
 		"distant":         {TransportAddress: peer, Distant: true},
 		"not seen to be":  {TransportAddress: peer},
 		"on another link": {TransportAddress: peer, Links: []Hop{hop2}},
-		"on the same LAN": {TransportAddress: peer, Links: []Hop{{hop1.Port, hop1.Addr.Next()}}},
+		"on the same LAN": {TransportAddress: peer, Links: []Hop{{hop1.Link, hop1.Addr.Next()}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			table := newTable()

@@ -12,15 +12,15 @@ import (
 // Routes returns a snapshot that any goroutine may range over. Most of the work
 // is left to that goroutine.
 func (t *Table) Routes() iter.Seq[status.Route] {
-	type way struct {
+	type key struct {
 		prefix netip.Prefix
 		hop    Hop
 	}
-	routes, ports, labels := maps.Clone(t.routes), maps.Clone(t.ports), map[way]mpls.Label{}
+	routes, links, labels := maps.Clone(t.routes), maps.Clone(t.links), map[key]mpls.Label{}
 	for prefix := range t.fecs {
-		for _, hop := range routes[prefix] {
-			if p := t.fecPath(prefix, hop); p.hop == hop && p.labelled() {
-				labels[way{prefix, hop}] = p.label
+		for _, p := range t.fecPaths(prefix) {
+			if p.labelled() {
+				labels[key{prefix, p.hop}] = p.label
 			}
 		}
 	}
@@ -28,8 +28,8 @@ func (t *Table) Routes() iter.Seq[status.Route] {
 		for prefix, hops := range routes {
 			route := status.Route{Prefix: prefix}
 			for _, hop := range hops {
-				next := status.NextHop{Interface: ports[hop.Port].Name, Address: hop.Addr}
-				next.Label, next.Labelled = labels[way{prefix, hop}]
+				next := status.NextHop{Interface: links[hop.Link].Name, Address: hop.Addr}
+				next.Label, next.Labelled = labels[key{prefix, hop}]
 				route.NextHops = append(route.NextHops, next)
 			}
 			if !yield(route) {

@@ -4,6 +4,7 @@
 package transport
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -26,18 +27,22 @@ const (
 	maxSubnetFECs     = 1024 // what that and the static LSPs leave of the switch's table
 )
 
-// Hop is a neighbour on a core port. In a route, a zero Addr means on-link.
+// Hop is a neighbour on a core link. In a route, a zero Addr means on-link.
 type Hop struct {
-	Port fib.PortID
+	Link fib.CoreLinkID
 	Addr netip.Addr
 }
 
-// Port is a core port.
-type Port struct {
+func (h Hop) compare(other Hop) int {
+	return cmp.Or(cmp.Compare(h.Link.Port, other.Link.Port), cmp.Compare(h.Link.VLAN, other.Link.VLAN), h.Addr.Compare(other.Addr))
+}
+
+// Link is a core link.
+type Link struct {
 	Name   string
 	MAC    ether.MAC
 	Up     bool
-	MTU    int  // with the Ethernet header; 0 when unknown
+	MTU    int  // with the Ethernet header, and without its tag; 0 when unknown
 	NoMPLS bool // no labelled frame comes or goes
 }
 
@@ -46,7 +51,9 @@ type Table struct {
 	nextHopIDs ledger.Pool[fib.NextHopID]
 	labels     ledger.Pool[mpls.Label]
 
-	ports        map[fib.PortID]Port
+	maxPaths     int
+	links        map[fib.CoreLinkID]Link
+	ports        []fib.PortID // of links
 	routes       map[netip.Prefix][]Hop
 	neighbors    map[Hop]ether.MAC
 	silent       map[Hop]bool        // of neighbors, those that no longer answer ARP
@@ -61,15 +68,22 @@ type Table struct {
 	local        map[netip.Prefix]bool
 	explicitNull bool
 	static       []intent.StaticLSP
+	ipTunnels    intent.IPTunnels
 
 	tunnels    map[netip.Addr]*tunnel
 	fecs       map[netip.Prefix]*fec
 	subnetFECs int // those of fecs that are not host prefixes
 	staticLSPs map[mpls.Label]*lsp
+	switched   map[mpls.Label]*lsp // those that wait for writeLSPs
 	vias       map[Hop]*via
+	fans       []*fan
+	groups     map[fib.NextHopID][]fib.NextHopID // as written
 	watched    map[Hop]bool
 
-	holdEnd time.Time // of the first hold in use
+	// adopted are the next hops that an earlier process left, until their tunnel is written.
+	adopted   map[fib.NextHopID]bool
+	settleEnd time.Time
+	deadline  time.Time
 
 	dirtyFECs    map[netip.Prefix]bool
 	dirtyTunnels bool
@@ -79,9 +93,11 @@ type Table struct {
 
 // Changes is what the Table decided since the last Drain. A nil value is a removal.
 type Changes struct {
-	CorePorts map[fib.PortID]*fib.CorePort
-	NextHops  map[fib.NextHopID]*fib.NextHop
-	LSPs      map[mpls.Label]*fib.LSP
+	CoreLinks   map[fib.CoreLinkID]*fib.CoreLink
+	NextHops    map[fib.NextHopID]*fib.NextHop
+	PathGroups  map[fib.NextHopID]*fib.PathGroup
+	TunnelPeers map[netip.Addr]*fib.TunnelPeer
+	LSPs        map[mpls.Label]*fib.LSP
 	// Bindings are our labels, for LDP to advertise.
 	Bindings map[netip.Prefix]*mpls.Label
 	// Watch says which neighbours must be kept resolved, and which no longer.
@@ -89,6 +105,8 @@ type Changes struct {
 	Tunnels map[netip.Addr]*status.Tunnel
 	// Refused counts the prefixes that got no label for want of one.
 	Refused int
+	// PathsRefused counts the tunnels and LSPs that were left with one path for want of a group.
+	PathsRefused int
 }
 
 // New returns an empty Table. It avoids the labels and next hops that the switch
@@ -97,7 +115,7 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 	t := &Table{
 		nextHopIDs:  ledger.NewPool[fib.NextHopID](l, "next hops", 1, fib.MaxNextHops, nextHopQuarantine),
 		labels:      ledger.NewPool(l, "transport labels", mpls.TransportOffset, mpls.BlockOffset-1, labelQuarantine),
-		ports:       map[fib.PortID]Port{},
+		maxPaths:    fib.MaxPaths,
 		routes:      map[netip.Prefix][]Hop{},
 		neighbors:   map[Hop]ether.MAC{},
 		silent:      map[Hop]bool{},
@@ -113,6 +131,8 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 		fecs:        map[netip.Prefix]*fec{},
 		staticLSPs:  map[mpls.Label]*lsp{},
 		vias:        map[Hop]*via{},
+		groups:      map[fib.NextHopID][]fib.NextHopID{},
+		adopted:     map[fib.NextHopID]bool{},
 		watched:     map[Hop]bool{},
 		dirtyFECs:   map[netip.Prefix]bool{},
 	}
@@ -121,29 +141,38 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 	}
 	for _, id := range held.NextHops {
 		t.nextHopIDs.Avoid(id)
+		t.adopted[id] = true
 	}
 	// Always taken, whichever null we advertise: a neighbour may be slow to follow a change.
 	lazymap.Put(&t.out.LSPs, mpls.ExplicitNull, &fib.LSP{})
 	return t
 }
 
-// SetPorts replaces the core ports.
-func (t *Table) SetPorts(ports map[fib.PortID]Port) {
-	if maps.Equal(t.ports, ports) {
+// SetLinks replaces the core links.
+func (t *Table) SetLinks(links map[fib.CoreLinkID]Link) {
+	if maps.Equal(t.links, links) {
 		return
 	}
-	for id := range t.ports {
-		if _, kept := ports[id]; !kept {
-			lazymap.Put(&t.out.CorePorts, id, nil)
+	for id, old := range t.links {
+		if _, kept := links[id]; !kept {
+			lazymap.Put(&t.out.CoreLinks, id, nil)
+		}
+		if old.Up && !links[id].Up {
+			t.EndRestart()
 		}
 	}
-	for id, p := range ports {
-		if old, ok := t.ports[id]; !ok || old.MAC != p.MAC || old.MTU != p.MTU || old.NoMPLS != p.NoMPLS {
-			lazymap.Put(&t.out.CorePorts, id, &fib.CorePort{MAC: p.MAC, MTU: p.MTU, NoMPLS: p.NoMPLS})
+	ports := map[fib.PortID]bool{}
+	for id, l := range links {
+		if old, ok := t.links[id]; !ok || old.MAC != l.MAC || old.MTU != l.MTU || old.NoMPLS != l.NoMPLS {
+			lazymap.Put(&t.out.CoreLinks, id, &fib.CoreLink{MAC: l.MAC, MTU: l.MTU, NoMPLS: l.NoMPLS})
 		}
+		ports[id.Port] = true
 	}
-	t.ports, t.dirtyAll = ports, true
+	t.links, t.ports, t.dirtyAll = links, slices.Sorted(maps.Keys(ports)), true
 }
+
+// UseOnePath is for a pipeline that lacks equal-cost paths. Call it before all else.
+func (t *Table) UseOnePath() { t.maxPaths = 1 }
 
 // SetRoute sets the next hops of a prefix. Nil removes the route, while an empty
 // list leads nowhere and hides shorter prefixes.
@@ -202,6 +231,9 @@ func (t *Table) forgetSilent() {
 func (t *Table) SetFailures(hops map[Hop]bool, peers map[netip.Addr]bool) {
 	t.dirtyAll = t.dirtyAll || !maps.Equal(t.failedHops, hops) || !maps.Equal(t.failedPeers, peers)
 	t.failedHops, t.failedPeers = hops, peers
+	if len(hops) > 0 {
+		t.EndRestart()
+	}
 }
 
 // Bind records an LDP peer's label. The default route leads to no PE in particular.
@@ -235,7 +267,7 @@ func (t *Table) rebound(prefix netip.Prefix) {
 
 // Configure sets the addresses for which this PE is the egress, and the rest of
 // its MPLS configuration.
-func (t *Table) Configure(local []netip.Addr, explicitNull bool, static []intent.StaticLSP) {
+func (t *Table) Configure(local []netip.Addr, r *intent.Router) {
 	for prefix := range t.local {
 		t.dirtyFECs[prefix] = true
 	}
@@ -243,13 +275,13 @@ func (t *Table) Configure(local []netip.Addr, explicitNull bool, static []intent
 	for _, addr := range local {
 		t.local[hostPrefix(addr)], t.dirtyFECs[hostPrefix(addr)] = true, true
 	}
-	t.explicitNull, t.static, t.dirtyAll = explicitNull, static, true
+	t.explicitNull, t.static, t.ipTunnels, t.dirtyAll = r.ExplicitNull, r.StaticLSPs, r.IPTunnels, true
 }
 
 // Resolve acts on the calls so far, and returns the peers whose Tunnel changed.
 // A reroute among a Tunnel's FloodPorts is no change.
 func (t *Table) Resolve() []netip.Addr {
-	t.expireHolds()
+	t.expire()
 	if !t.dirtyAll && !t.dirtyTunnels && len(t.dirtyFECs) == 0 {
 		return nil
 	}
@@ -264,6 +296,8 @@ func (t *Table) Resolve() []netip.Addr {
 	for prefix := range t.dirtyFECs {
 		t.resolveFEC(prefix)
 	}
+	t.writeLSPs()
+	t.dropVias()
 	if t.dirtyAll {
 		for hop, v := range t.vias {
 			t.writeVia(hop, v)
@@ -306,11 +340,19 @@ func (t *Table) rewatch() {
 		for _, hop := range t.lookup(peer) {
 			wanted[hop] = true
 		}
-		if tun.hop.Addr.IsValid() {
-			wanted[tun.hop] = true
+		for _, p := range tun.used {
+			wanted[p.hop] = true
+		}
+	}
+	for _, l := range t.static {
+		for _, p := range t.staticPaths(l.NextHops) {
+			wanted[p.hop] = true
 		}
 	}
 	for id, addrs := range t.addresses {
+		for _, hop := range t.peers[id].Links { // on an unnumbered link, no route says that it is adjacent
+			wanted[hop] = true
+		}
 		for _, addr := range addrs {
 			if hop, ok := t.onLink(addr); ok && t.owner(hop) == id {
 				wanted[hop] = true

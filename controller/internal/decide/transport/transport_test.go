@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -19,21 +20,24 @@ var (
 	peer       = addr("192.0.2.2")
 	peerPrefix = hostPrefix(peer)
 	// Two routers lead to the peer.
-	lsr1, lsr2 = addr("192.0.2.101"), addr("192.0.2.102")
-	hop1, hop2 = Hop{1, addr("198.51.100.2")}, Hop{2, addr("203.0.113.2")}
+	lsr1, lsr2   = addr("192.0.2.101"), addr("192.0.2.102")
+	link1, link2 = fib.CoreLinkID{Port: 1}, fib.CoreLinkID{Port: 2}
+	hop1, hop2   = Hop{link1, addr("198.51.100.2")}, Hop{link2, addr("203.0.113.2")}
 )
+
+var addresses = cmpopts.EquateComparable(netip.Addr{})
 
 func newTable() *Table {
 	t := New(ledger.New(nil), fib.Adoption{})
-	t.SetPorts(map[fib.PortID]Port{
-		1: {Name: "core0", MAC: ether.MAC{2, 1}, Up: true},
-		2: {Name: "core1", MAC: ether.MAC{2, 2}, Up: true},
+	t.SetLinks(map[fib.CoreLinkID]Link{
+		link1: {Name: "core0", MAC: ether.MAC{2, 1}, Up: true},
+		link2: {Name: "core1", MAC: ether.MAC{2, 2}, Up: true},
 	})
 	for lsr, hop := range map[netip.Addr]Hop{lsr1: hop1, lsr2: hop2} {
-		t.SetRoute(netip.PrefixFrom(hop.Addr, 24).Masked(), []Hop{{Port: hop.Port}})
-		t.SetNeighbor(hop, ether.MAC{4, byte(hop.Port)})
+		t.SetRoute(netip.PrefixFrom(hop.Addr, 24).Masked(), []Hop{{Link: hop.Link}})
+		t.SetNeighbor(hop, ether.MAC{4, byte(hop.Link.Port)})
 		t.SetPeerAddresses(lsr, []netip.Addr{lsr, hop.Addr})
-		t.Bind(lsr, peerPrefix, mpls.Label(100*hop.Port))
+		t.Bind(lsr, peerPrefix, mpls.Label(100*hop.Link.Port))
 	}
 	t.SetRoute(peerPrefix, []Hop{hop1})
 	t.Open(peer)
@@ -55,7 +59,7 @@ func TestRerouteLeavesPWsAlone(t *testing.T) {
 		t.Errorf("PWs to %v must be revisited", changed)
 	}
 	c := table.Drain()
-	if diff := cmp.Diff(via2(200), c.NextHops[table.Tunnel(peer).NextHop]); diff != "" {
+	if diff := cmp.Diff(via2(200), c.NextHops[table.Tunnel(peer).NextHop], addresses); diff != "" {
 		t.Error(diff)
 	}
 	if len(c.Bindings) != 0 {
@@ -68,8 +72,8 @@ func TestSilentNeighbourServesOnlyWhileItMayBeRestarting(t *testing.T) {
 	want := func(when string, reason status.Reason, hop Hop) {
 		t.Helper()
 		table.Resolve()
-		if got := table.tunnels[peer]; got.Reason != reason || got.hop != hop {
-			t.Errorf("%s: the tunnel is %q through %v, want %q through %v", when, got.Reason, got.hop, reason, hop)
+		if got := table.tunnels[peer]; got.Reason != reason || got.used[0].hop != hop {
+			t.Errorf("%s: the tunnel is %q through %v, want %q through %v", when, got.Reason, got.used[0].hop, reason, hop)
 		}
 	}
 	table.SetGraceful(lsr1, true)
@@ -92,8 +96,8 @@ func TestReasons(t *testing.T) {
 			t.SetRoute(netip.MustParsePrefix("0.0.0.0/0"), []Hop{hop1})
 			t.SetRoute(peerPrefix, []Hop{})
 		}, status.NoRoute},
-		"port down":    {func(t *Table) { t.SetPorts(map[fib.PortID]Port{1: {}}) }, status.NoRoute},
-		"MPLS off":     {func(t *Table) { t.SetPorts(map[fib.PortID]Port{1: {Up: true, NoMPLS: true}}) }, status.NoRoute},
+		"port down":    {func(t *Table) { t.SetLinks(map[fib.CoreLinkID]Link{link1: {}}) }, status.NoRoute},
+		"MPLS off":     {func(t *Table) { t.SetLinks(map[fib.CoreLinkID]Link{link1: {Up: true, NoMPLS: true}}) }, status.NoRoute},
 		"no label":     {func(t *Table) { t.Unbind(lsr1, peerPrefix) }, status.NoTransportLabel},
 		"no addresses": {func(t *Table) { t.SetPeerAddresses(lsr1, nil) }, status.NoTransportLabel},
 		"no ARP":       {func(t *Table) { t.SetNeighbor(hop1, ether.MAC{}) }, status.NextHopUnresolved},
@@ -114,15 +118,16 @@ func TestReasons(t *testing.T) {
 	}
 }
 
-func TestEqualCostPathTakesOver(t *testing.T) {
+func TestOnePathStaysUntilItFails(t *testing.T) {
 	table := newTable()
+	table.UseOnePath()
 	table.SetRoute(peerPrefix, []Hop{hop2, hop1})
-	if table.Resolve(); table.tunnels[peer].hop != hop1 {
+	if table.Resolve(); table.tunnels[peer].used[0].hop != hop1 || len(table.Drain().PathGroups) > 0 {
 		t.Error("a working tunnel moved")
 	}
 	table.SetFailures(map[Hop]bool{hop1: true}, nil)
 	table.Resolve()
-	if diff := cmp.Diff(via2(200), table.Drain().NextHops[table.Tunnel(peer).NextHop]); diff != "" {
+	if diff := cmp.Diff(via2(200), table.Drain().NextHops[table.Tunnel(peer).NextHop], addresses); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -131,7 +136,7 @@ func TestAdjacentPeerNeedsNoLabel(t *testing.T) {
 	table := newTable()
 	table.SetRoute(hostPrefix(lsr2), []Hop{hop2})
 	table.Open(lsr2)
-	if diff := cmp.Diff(via2(mpls.ImplicitNull), table.Drain().NextHops[table.Tunnel(lsr2).NextHop]); diff != "" {
+	if diff := cmp.Diff(via2(mpls.ImplicitNull), table.Drain().NextHops[table.Tunnel(lsr2).NextHop], addresses); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -164,7 +169,7 @@ func TestOrderedControl(t *testing.T) {
 func TestOwnAddress(t *testing.T) {
 	table, self := newTable(), addr("192.0.2.1")
 	for explicit, want := range map[bool]mpls.Label{false: mpls.ImplicitNull, true: mpls.ExplicitNull} {
-		table.Configure([]netip.Addr{self}, explicit, nil)
+		table.Configure([]netip.Addr{self}, &intent.Router{ExplicitNull: explicit})
 		table.Resolve()
 		if got := table.Drain().Bindings[hostPrefix(self)]; got == nil || *got != want {
 			t.Errorf("explicit null %v: advertised %v", explicit, got)
@@ -174,21 +179,21 @@ func TestOwnAddress(t *testing.T) {
 
 func TestStaticLSPs(t *testing.T) {
 	table := newTable()
-	table.Configure(nil, false, []intent.StaticLSP{
-		{Role: intent.Ingress, Destination: peer, NextHop: hop2.Addr, Out: 77},
-		{Role: intent.Transit, In: 20, NextHop: hop2.Addr, Out: 21},
+	table.Configure(nil, &intent.Router{StaticLSPs: []intent.StaticLSP{
+		{Role: intent.Ingress, Destination: peer, NextHops: []intent.LSPNextHop{{Address: hop2.Addr, Out: 77}}},
+		{Role: intent.Transit, In: 20, NextHops: []intent.LSPNextHop{{Address: hop2.Addr, Out: 21}}},
 		{Role: intent.Egress, In: 30},
-	})
+	}})
 	table.Resolve()
 	c := table.Drain()
-	if diff := cmp.Diff(via2(77), c.NextHops[table.Tunnel(peer).NextHop]); diff != "" {
+	if diff := cmp.Diff(via2(77), c.NextHops[table.Tunnel(peer).NextHop], addresses); diff != "" {
 		t.Error(diff)
 	}
 	if c.LSPs[20].Out != 21 || c.NextHops[c.LSPs[20].NextHop].Port != 2 || *c.LSPs[30] != (fib.LSP{}) {
 		t.Errorf("transit %+v, egress %+v", c.LSPs[20], c.LSPs[30])
 	}
 
-	table.Configure(nil, false, nil)
+	table.Configure(nil, &intent.Router{})
 	table.Resolve()
 	if diff := cmp.Diff(map[mpls.Label]*fib.LSP{20: nil, 30: nil}, table.Drain().LSPs); diff != "" {
 		t.Error(diff)
@@ -203,7 +208,7 @@ func TestRoomFollowsThePortAndTheLabel(t *testing.T) {
 			t.Errorf("%s: changed %v, room %d; want %d", when, changed, table.Tunnel(peer).Room, room)
 		}
 	}
-	table.SetPorts(map[fib.PortID]Port{1: {Up: true, MTU: 9014}})
+	table.SetLinks(map[fib.CoreLinkID]Link{link1: {Up: true, MTU: 9014}})
 	want("under a label", 8996)
 	table.Bind(lsr1, peerPrefix, mpls.ImplicitNull)
 	want("with no label", 9000)

@@ -1,6 +1,7 @@
 package vpls
 
 import (
+	"net/netip"
 	"reflect"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -89,7 +90,7 @@ func (e *Engine) program(s *service) {
 	for _, p := range s.points {
 		for _, ep := range p.endpoints {
 			if w := ep.pw; w != nil && w.err == nil && w.agreed.LocalLabel != 0 {
-				v.Labels = append(v.Labels, fib.PWLabel{Label: w.agreed.LocalLabel, Circuit: w.circuit, Tagging: w.tagging(tagged)})
+				v.Labels = append(v.Labels, fib.PWLabel{Label: w.agreed.LocalLabel, Circuit: w.circuit, Tagging: w.tagging(tagged), Peer: e.ipSender(w)})
 				if w.labelSeq == 0 {
 					w.labelSeq, awaited = e.seq, true
 				}
@@ -131,6 +132,17 @@ func (e *Engine) bridgePort(p *point, tagged fib.Tagging) fib.BridgePort {
 		}
 	}
 	return port
+}
+
+// ipSender returns the one address that may send w's label in an IP tunnel, or the zero Addr.
+func (e *Engine) ipSender(w *pw) netip.Addr {
+	switch {
+	case !w.peer.IsValid() && w.restored != nil:
+		return w.restored.sender // BGP has not yet said again who the peer is
+	case w.peer.IsValid() && e.tunnels.Tunnel(w.peer).AcceptsIP:
+		return w.peer
+	}
+	return netip.Addr{}
 }
 
 func (w *pw) tagging(tagged fib.Tagging) fib.Tagging {

@@ -1,6 +1,7 @@
 package vpls
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
@@ -31,6 +32,7 @@ type restart struct {
 
 type restoredPW struct {
 	in     mpls.Label
+	sender netip.Addr
 	egress *fib.PWEgress
 }
 
@@ -61,7 +63,7 @@ func (e *Engine) Adopt(a fib.Adoption, graceful Graceful) {
 		e.ids.pws.Avoid(l.Circuit)
 		r.circuits[l.Circuit] = struct{}{}
 		if w := r.pws[l.Circuit]; w != nil {
-			w.in = l.Label
+			w.in, w.sender = l.Label, l.Peer
 		}
 	}
 	for _, s := range a.Stations {

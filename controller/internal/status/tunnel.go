@@ -1,0 +1,32 @@
+package status
+
+import (
+	"net/netip"
+
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/internal/mpls"
+)
+
+// Tunnel is what carries the PWs to a peer.
+type Tunnel struct {
+	Reason Reason // empty when it is resolved
+	// Interface, NextHop and Label are those of its first path in use, or of the one that got furthest.
+	Interface string
+	NextHop   netip.Addr
+	Label     mpls.Label
+	Static    bool
+	// IP is zero for an LSP.
+	IP    fib.IPTunnel
+	Paths []Path
+}
+
+// Path is one of a Tunnel's next hops.
+type Path struct {
+	Reason    Reason // empty when it carries flows
+	Interface string
+	NextHop   netip.Addr
+	Label     mpls.Label
+	Labelled  bool
+	// Held says that the route has left it.
+	Held bool
+}
