@@ -58,6 +58,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 		Schema:        schema,
 		Check:         m.checker(schema, opts),
 		Addr:          opts.GNMI.Address,
+		WebAddr:       opts.WebAddress,
 		StateDir:      opts.StateDir,
 		ConfigFile:    opts.ConfigFile,
 		ReplaceStored: opts.ReplaceStored,
@@ -89,6 +90,7 @@ func startManagement(ctx context.Context, opts Options, b backend) (*management,
 	m.group.Go(func() error { m.telemetry.Run(ctx); return nil })
 	m.group.Go(func() error { return m.server.Run(ctx) })
 	opts.Logger.Info("serving gNMI", "address", m.server.Addr().String())
+	m.servePage(ctx, opts)
 	if m.metrics != nil {
 		m.group.Go(func() error { return m.serveMetrics(ctx, opts.Logger) })
 		opts.Logger.Info("serving metrics", "address", m.metrics.Addr().String())

@@ -52,6 +52,8 @@ type Options struct {
 	GNMI GNMIOptions
 	// MetricsAddress serves /metrics, /readyz and /healthz over HTTP. Empty is off.
 	MetricsAddress string
+	// WebAddress serves a read-only page of the services, with the TLS and the users of GNMI. Empty is off.
+	WebAddress string
 
 	// Version is reported in the PE's state and metrics.
 	Version string

@@ -45,7 +45,9 @@ type Options struct {
 	Schema *Schema
 	Check  Check
 	// Addr is where to listen. The default is DefaultAddr.
-	Addr     string
+	Addr string
+	// WebAddr, if set, is where RunWeb serves HTTP under the same Security.
+	WebAddr  string
 	Security Security
 	// StateDir holds the stored configuration. One server uses it at a time.
 	StateDir string
@@ -82,6 +84,7 @@ type Security struct {
 type Server struct {
 	guard    *auth.Guard
 	listener net.Listener
+	web      net.Listener // nil when off
 	store    *store.Store
 	service  *service.Service
 	first    func() // commits the configuration that the server starts with
@@ -112,11 +115,11 @@ func New(opts Options) (*Server, error) {
 			return nil, err
 		}
 	}
-	if s.listener, err = listen(cmp.Or(opts.Addr, DefaultAddr), guard, opts.Logger); err != nil {
+	if err = s.bind(opts); err != nil {
 		return nil, err
 	}
 	if s.store, err = store.Open(opts.StateDir, opts.Schema, opts.Logger); err != nil {
-		s.listener.Close()
+		s.unbind()
 		return nil, err
 	}
 	if config, s.first, err = load(s.store, opts, config, s.first); err != nil {
@@ -165,7 +168,7 @@ func (s *Server) Run(ctx context.Context) error {
 // Close releases the address and the state directory of a server that is not running.
 func (s *Server) Close() (err error) {
 	s.closing.Do(func() {
-		s.listener.Close()
+		s.unbind()
 		err = s.store.Close()
 	})
 	return err

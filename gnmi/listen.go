@@ -1,6 +1,7 @@
 package gnmi
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net"
@@ -24,21 +25,40 @@ const (
 	maxHeaders     = 16 << 10
 )
 
+// bind opens the server's ports, or none of them.
+func (s *Server) bind(opts Options) (err error) {
+	s.listener, err = listen("gNMI", cmp.Or(opts.Addr, DefaultAddr), s.guard, opts.Logger)
+	if err != nil || opts.WebAddr == "" {
+		return err
+	}
+	if s.web, err = listen("HTTP", opts.WebAddr, s.guard, opts.Logger); err != nil {
+		s.unbind()
+	}
+	return err
+}
+
+func (s *Server) unbind() {
+	s.listener.Close()
+	if s.web != nil {
+		s.web.Close()
+	}
+}
+
 // listen decides on the address that a name resolves to, before it binds it.
-func listen(addr string, guard *auth.Guard, log *slog.Logger) (net.Listener, error) {
+func listen(what, addr string, guard *auth.Guard, log *slog.Logger) (net.Listener, error) {
 	tcp, err := net.ResolveTCPAddr("tcp", addr)
 	if err == nil {
 		err = guard.Permit(tcp.AddrPort().Addr())
 	}
 	if err != nil {
-		return nil, fmt.Errorf("gNMI on %s: %w", addr, err)
+		return nil, fmt.Errorf("%s on %s: %w", what, addr, err)
 	}
 	listener, err := net.ListenTCP("tcp", tcp)
 	if err != nil {
-		return nil, fmt.Errorf("gNMI: %w", err)
+		return nil, fmt.Errorf("%s: %w", what, err)
 	}
 	if !tcp.IP.IsLoopback() && !guard.Protected() {
-		log.Warn("gNMI is open to the network without both TLS and authentication", "address", listener.Addr().String())
+		log.Warn(what+" is open to the network without both TLS and authentication", "address", listener.Addr().String())
 	}
 	return listener, nil
 }

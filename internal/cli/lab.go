@@ -25,6 +25,9 @@ Topologies: ` + strings.Join(lab.Topologies(), ", ") + ".",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: oneOf(lab.Topologies()...),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("web") && !opts.Keep {
+				return errors.New("--web needs --keep")
+			}
 			opts.Topology = optional(args)
 			opts.Stdout, opts.Stderr = cmd.OutOrStdout(), cmd.ErrOrStderr()
 			err := lab.Run(cmd.Context(), opts)
@@ -36,6 +39,7 @@ Topologies: ` + strings.Join(lab.Topologies(), ", ") + ".",
 	}
 	cmd.Flags().StringVar(&opts.Target, "target", "embedded", "the `switch` of each PE: embedded or bmv2")
 	cmd.Flags().BoolVar(&opts.Keep, "keep", false, "leave the network up until interrupted, and say how to enter a node")
+	cmd.Flags().StringVar(&opts.Web, "web", "127.0.0.1:0", "with --keep, serve a page of the lab on this loopback `HOST:PORT`; empty is off")
 	cmd.Flags().StringVar(&opts.PcapDir, "pcap", "", "record every link in `DIR`")
 	completeFlag(cmd, "target", oneOf("embedded", "bmv2"))
 	return cmd

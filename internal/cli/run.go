@@ -65,6 +65,7 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	f.StringVar(&opts.GNMI.UsersFile, "gnmi-users", "", "`FILE` of users, as 'p4vpls passwd' prints them")
 	f.BoolVar(&opts.GNMI.Insecure, "insecure", false, "serve gNMI beyond loopback without TLS or authentication")
 	f.StringVar(&opts.MetricsAddress, "metrics", "", "`HOST:PORT` to serve /metrics, /readyz and /healthz on")
+	f.StringVar(&opts.WebAddress, "web", "", "`HOST:PORT` to serve a read-only page on, with gNMI's TLS and users")
 	log.register(cmd)
 
 	cmd.MarkFlagsRequiredTogether("gnmi-cert", "gnmi-key")

@@ -30,6 +30,8 @@ type Options struct {
 	Target string
 	// Keep leaves the lab up until the context ends.
 	Keep bool
+	// Web is the loopback address for the page of a kept lab. Empty is off.
+	Web string
 	// PcapDir, if set, gets a capture of each link.
 	PcapDir        string
 	Stdout, Stderr io.Writer
@@ -85,7 +87,7 @@ func Run(ctx context.Context, opts Options) error {
 	if vnet.Isolated() {
 		return runIsolated(ctx, topologies[i], opts)
 	}
-	status, err := vnet.Isolate(ctx, opts.Stdout, opts.Stderr)
+	status, err := isolate(ctx, opts)
 	if err == nil && status != 0 {
 		return ErrReported
 	}
@@ -97,6 +99,10 @@ func runIsolated(ctx context.Context, top topology, opts Options) error {
 	// and through the first process, and `p4vpls lab | head` brings SIGPIPE.
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM, syscall.SIGPIPE, syscall.SIGHUP)
 	defer stop()
+	web, err := inheritPageSocket(opts)
+	if err != nil {
+		return err
+	}
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -129,6 +135,7 @@ func runIsolated(ctx context.Context, top topology, opts Options) error {
 		if err != nil {
 			fmt.Fprintf(opts.Stderr, "\nA step failed: %v\n", err)
 		}
+		d.servePage(web)
 		d.showShells()
 		<-ctx.Done()
 	}

@@ -132,6 +132,15 @@ type Health struct {
 // Up reports whether it forwards.
 func (h Health) Up() bool { return h.Status == "UP" }
 
+// Standby reports whether it is held back on purpose, with nothing wrong.
+func (h Health) Standby() bool {
+	switch h.Reason {
+	case "STANDBY", "REMOTE_STANDBY", "NOT_FORWARDER":
+		return true
+	}
+	return false
+}
+
 // Counters is the traffic of an AC or a PW.
 type Counters struct {
 	InPackets  uint64 `json:"in-pkts"`

@@ -100,6 +100,19 @@ type PW struct {
 	Stale               bool       `json:"stale"`
 }
 
+// Name says how signalling knows the PW.
+func (pw PW) Name() string {
+	switch pw.Signalling {
+	case "FEC129":
+		return "AGI " + pw.AGI
+	case "BGP":
+		return fmt.Sprint("BGP site ", pw.SiteID)
+	case "STATIC":
+		return "static"
+	}
+	return fmt.Sprint("PW id ", pw.ID)
+}
+
 // Pseudowire is an endpoint that is a PW, with its place.
 type Pseudowire struct {
 	Service string `json:"service"`

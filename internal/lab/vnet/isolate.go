@@ -29,8 +29,8 @@ func Isolated() bool { return os.Getenv(isolatedVariable) != "" }
 
 // Isolate runs this program again, with the same arguments, as root of a network
 // namespace of its own, and returns its exit status. When ctx ends, or this
-// process dies, that one gets SIGTERM.
-func Isolate(ctx context.Context, stdout, stderr io.Writer) (int, error) {
+// process dies, that one gets SIGTERM. It has the files as descriptors from 3 on.
+func Isolate(ctx context.Context, stdout, stderr io.Writer, files ...*os.File) (int, error) {
 	// The signal for a parent's death follows the thread, not the process.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -46,7 +46,7 @@ func Isolate(ctx context.Context, stdout, stderr io.Writer) (int, error) {
 	}
 	for _, kind := range kinds {
 		cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
-		cmd.Stdout, cmd.Stderr = stdout, stderr
+		cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = stdout, stderr, files
 		cmd.Env = append(os.Environ(), isolatedVariable+"="+kind)
 		cmd.SysProcAttr = isolation(kind)
 		cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }

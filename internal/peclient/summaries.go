@@ -1,0 +1,45 @@
+package peclient
+
+import "context"
+
+// Summary is a service without its ACs and PWs.
+type Summary struct {
+	Name        string `json:"name"`
+	Type        string `json:"type"`
+	Description string `json:"description"`
+	Health
+	// Faults counts the ACs and PWs that are down, and not merely on standby.
+	Faults int `json:"-"`
+}
+
+// Summaries returns every service. Unlike Services, it reads no counter from the switch.
+func (c *Client) Summaries(ctx context.Context) ([]Summary, error) {
+	instances, err := getState[Summary](ctx, c, instancePath+"/state")
+	if err != nil {
+		return nil, err
+	}
+	reasons, err := getState[string](ctx, c, instancePath+"/connection-points/connection-point/endpoints/endpoint/state/down-reason")
+	faults := map[string]int{}
+	for _, r := range reasons {
+		if !(Health{Reason: r.value}).Standby() {
+			faults[r.name]++
+		}
+	}
+	var summaries []Summary
+	for _, instance := range instances {
+		if s := instance.value; s.Type != defaultInstance {
+			s.Faults = faults[s.Name]
+			summaries = append(summaries, s)
+		}
+	}
+	return summaries, err
+}
+
+// Hostname returns the PE's name, which may be empty.
+func (c *Client) Hostname(ctx context.Context) (string, error) {
+	names, err := getState[string](ctx, c, "system/state/hostname")
+	if len(names) == 0 {
+		return "", err
+	}
+	return names[0].value, nil
+}
