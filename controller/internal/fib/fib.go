@@ -46,7 +46,9 @@ type Delta struct {
 	// Only LSPs, next hops, path groups and tunnel peers wait for signalling.
 	Whole bool
 	// Mark is written when it is not 0.
-	Mark         Mark
+	Mark Mark
+	// OAM is nil when it does not change.
+	OAM          *OAMPunts
 	Aggregates   map[PortID]*Aggregate
 	TreePorts    map[PortID]*TreePort
 	CoreLinks    map[CoreLinkID]*CoreLink
@@ -67,8 +69,12 @@ type Delta struct {
 
 // Objects counts what a Delta sets or removes, its MACs aside.
 func (d *Delta) Objects() int {
-	return len(d.Aggregates) + len(d.TreePorts) + len(d.CoreLinks) + len(d.NextHops) + len(d.PathGroups) + len(d.TunnelPeers) +
+	n := len(d.Aggregates) + len(d.TreePorts) + len(d.CoreLinks) + len(d.NextHops) + len(d.PathGroups) + len(d.TunnelPeers) +
 		len(d.LSPs) + len(d.Attachments) + len(d.VSIs) + len(d.Snooping) + len(d.Replications) + len(d.Groups)
+	if d.OAM != nil {
+		n++
+	}
+	return n
 }
 
 // Attachment sorts a customer port's frames into a circuit. They are dropped

@@ -31,7 +31,7 @@ type Aggregate struct {
 }
 
 // MaxCoreLinks bounds the core links of a PE.
-const MaxCoreLinks = 512
+const MaxCoreLinks = 256
 
 // CoreLinkID names a core link. VLAN is 0 for an untagged one.
 type CoreLinkID struct {

@@ -26,6 +26,12 @@ const (
 	Snooped                       // a copy of IGMP, MLD or PIM, as the VSI sees it
 )
 
+// OAMPunts says which OAM packets are punted. The pipeline drops the others.
+type OAMPunts struct {
+	// BFD is BFD over VCCV, and Echo all the rest.
+	Echo, BFD bool
+}
+
 // Probe says how to send a packet of the controller's own into a tunnel.
 type Probe struct {
 	// NextHop is a tunnel's, or one member of its PathGroup.

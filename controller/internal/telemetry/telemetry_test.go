@@ -94,6 +94,9 @@ func (r *rig) leafPaths() map[string]bool {
 	return paths
 }
 
+// featureRigs each show all the state of one feature. Its own file adds it.
+var featureRigs []func(*testing.T) *rig
+
 func TestEveryStateLeafIsFilled(t *testing.T) {
 	r := newRig(t, testConfig)
 	r.showEverything()
@@ -102,6 +105,9 @@ func TestEveryStateLeafIsFilled(t *testing.T) {
 	roomy.Points[1].Endpoints[0].PW.UsableMTU = 1400
 	r.showBlue(roomy)
 	maps.Copy(filled, r.leafPaths())
+	for _, show := range featureRigs {
+		maps.Copy(filled, show(t).leafPaths())
+	}
 	filled["/"+instanceList+"/state/warnings"] = true // by the controller, from the configuration
 	var walk func(*gnmi.Schema)
 	walk = func(s *gnmi.Schema) {
