@@ -8,9 +8,9 @@ func (c *compiler) verifyChecksums() {
 		}
 		within("checksum", j.Name, func() {
 			done, target := c.newLabel(), c.field(j.Target)
-			c.jump(opJumpEq, target.valid, c.constant(0), done)
-			c.jump(opJumpEq, c.checksum(j, done), target.reg, done)
-			c.move(c.field([2]string{"standard_metadata", "checksum_error"}).reg, c.constant(1))
+			c.jump(OpJumpEq, target.Valid, c.constant(0), done)
+			c.jump(OpJumpEq, c.checksum(j, done), target.Reg, done)
+			c.move(c.field([2]string{"standard_metadata", "checksum_error"}).Reg, c.constant(1))
 			c.place(done)
 		})
 	}
@@ -24,15 +24,15 @@ func (c *compiler) updateChecksums() {
 		}
 		within("checksum", j.Name, func() {
 			done, target := c.newLabel(), c.field(j.Target)
-			c.emit(instr{op: opMove, dst: target.reg, a: c.checksum(j, done), imm: ones(target.width)})
+			c.emit(Instr{Op: OpMove, Dst: target.Reg, A: c.checksum(j, done), Imm: Ones(target.Width)})
 			c.place(done)
 		})
 	}
-	c.emit(instr{op: opHalt})
+	c.emit(Instr{Op: OpHalt})
 }
 
 // checksum returns a register with the sum, or goes to skip if the condition fails.
-func (c *compiler) checksum(j jsonChecksum, skip label) reg {
+func (c *compiler) checksum(j jsonChecksum, skip label) Reg {
 	if j.Type != "generic" {
 		unsupported("type %s", j.Type)
 	}
@@ -41,6 +41,6 @@ func (c *compiler) checksum(j jsonChecksum, skip label) reg {
 		c.branch(j.Condition, false, skip)
 	}
 	sum := c.temp()
-	c.emit(instr{op: opHash, dst: sum, imm: uint64(find(c.hash, "calculation", j.Calculation))})
+	c.emit(Instr{Op: OpHash, Dst: sum, Imm: uint64(find(c.hash, "calculation", j.Calculation))})
 	return sum
 }

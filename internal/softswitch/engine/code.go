@@ -4,61 +4,66 @@ package engine
 const maxRegs = 2048
 
 type (
-	reg       uint16
+	// A Reg names a register of 64 bits.
+	Reg uint16
+	// An Opcode says what an Instr does.
+	Opcode uint8
+
 	registers [maxRegs]uint64
 	label     uint64
-	opcode    uint8
 )
 
-type instr struct {
-	op        opcode
-	dst, a, b reg
-	imm       uint64
+// An Instr is one step of the register machine.
+type Instr struct {
+	Op        Opcode
+	Dst, A, B Reg
+	Imm       uint64
 }
 
+// The opcodes.
 const (
-	opHalt opcode = iota
+	OpHalt Opcode = iota
 
 	// dst = (a op b) & imm
-	opMove
-	opAdd
-	opSub
-	opMul
-	opAnd
-	opOr
-	opXor
-	opShl
-	opShr
-	opEq
-	opNe
-	opLt
-	opLe
-	opSatAdd // saturates at imm
-	opSatSub
+	OpMove
+	OpAdd
+	OpSub
+	OpMul
+	OpAnd
+	OpOr
+	OpXor
+	OpShl
+	OpShr
+	OpEq
+	OpNe
+	OpLt
+	OpLe
+	OpSatAdd // saturates at imm
+	OpSatSub
 
 	// Go to imm: always, or by comparing a with b.
-	opJump
-	opJumpEq
-	opJumpNe
+	OpJump
+	OpJumpEq
+	OpJumpNe
 
-	opCopy         // imm registers from a to dst
-	opAddHeader    // header imm
-	opRemoveHeader // header imm
-	opExtract      // header imm
-	opLookahead    // dst = b bits at bit offset a; both are numbers
-	opApply        // table imm: dst = hit, then go to the action's code
-	opCount        // cell a of counter imm
-	opMeter        // dst = colour from cell a of meter imm
-	opHash         // dst = hash imm
-	opMod          // dst = a % b, or 0
+	OpCopy         // imm registers from a to dst
+	OpAddHeader    // header imm
+	OpRemoveHeader // header imm
+	OpExtract      // header imm
+	OpLookahead    // dst = b bits at bit offset a; both are numbers
+	OpApply        // table imm: dst = hit, then go to the action's code
+	OpCount        // cell a of counter imm
+	OpMeter        // dst = colour from cell a of meter imm
+	OpHash         // dst = hash imm
+	OpMod          // dst = a % b, or 0
 )
 
-func (c *compiler) emit(in instr) { c.code = append(c.code, in) }
+func (c *compiler) emit(in Instr) { c.Code = append(c.Code, in) }
 
-func (c *compiler) move(dst, src reg) { c.emit(instr{op: opMove, dst: dst, a: src, imm: ones(64)}) }
+func (c *compiler) move(dst, src Reg) { c.emit(Instr{Op: OpMove, Dst: dst, A: src, Imm: Ones(64)}) }
 
-func (c *compiler) jump(op opcode, a, b reg, to label) {
-	c.emit(instr{op: op, a: a, b: b, imm: uint64(to)})
+func (c *compiler) jump(op Opcode, a, b Reg, to label) {
+	c.emit(Instr{Op: op, A: a, B: b, Imm: uint64(to)})
 }
 
 func (c *compiler) newLabel() label {
@@ -66,18 +71,18 @@ func (c *compiler) newLabel() label {
 	return label(len(c.labels) - 1)
 }
 
-func (c *compiler) place(l label) { c.labels[l] = len(c.code) }
+func (c *compiler) place(l label) { c.labels[l] = len(c.Code) }
 
 // link replaces labels by addresses.
 func (c *compiler) link() {
-	for i, in := range c.code {
-		if in.op == opJump || in.op == opJumpEq || in.op == opJumpNe {
-			c.code[i].imm = uint64(c.labels[in.imm])
+	for i, in := range c.Code {
+		if in.Op == OpJump || in.Op == OpJumpEq || in.Op == OpJumpNe {
+			c.Code[i].Imm = uint64(c.labels[in.Imm])
 		}
 	}
 }
 
-func (c *compiler) newReg() reg {
+func (c *compiler) newReg() Reg {
 	if c.nextReg == maxRegs {
 		unsupported("a program with over %d fields and constants", maxRegs)
 	}
@@ -85,17 +90,17 @@ func (c *compiler) newReg() reg {
 	return c.nextReg - 1
 }
 
-func (c *compiler) constant(v uint64) reg {
-	r, ok := c.constants[v]
+func (c *compiler) constant(v uint64) Reg {
+	r, ok := c.Constants[v]
 	if !ok {
 		r = c.newReg()
-		c.constants[v] = r
+		c.Constants[v] = r
 	}
 	return r
 }
 
 // temp returns a register that is free until the next statement.
-func (c *compiler) temp() reg {
+func (c *compiler) temp() Reg {
 	if c.inUse == len(c.scratch) {
 		c.scratch = append(c.scratch, c.newReg())
 	}
@@ -130,12 +135,12 @@ func (g *graph) placed(name string) bool { return g.c.labels[g.label(name)] >= 0
 // continueAt emits the node here, or a jump if it is elsewhere.
 func (g *graph) continueAt(name string) {
 	if g.placed(name) {
-		g.c.jump(opJump, 0, 0, g.label(name))
+		g.c.jump(OpJump, 0, 0, g.label(name))
 		return
 	}
 	g.c.place(g.label(name))
 	if name == "" {
-		g.c.emit(instr{op: opHalt})
+		g.c.emit(Instr{Op: OpHalt})
 		return
 	}
 	g.open[name] = true

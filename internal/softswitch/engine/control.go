@@ -63,27 +63,27 @@ func (c *compiler) compileTable(g *graph, j *jsonTable) []string {
 	t := c.declareTable(j)
 	c.Tables[j.Name] = t
 	hit := c.newReg()
-	c.emit(instr{op: opApply, dst: hit, imm: uint64(len(c.tables))})
-	c.tables = append(c.tables, t)
+	c.emit(Instr{Op: OpApply, Dst: hit, Imm: uint64(len(c.Applied))})
+	c.Applied = append(c.Applied, t)
 	var next []string
 	for i, action := range t.Actions {
 		a := c.actions[j.ActionIDs[i]]
-		params := make([]field, len(action.Params))
+		params := make([]Field, len(action.Params))
 		for k := range params {
-			params[k].reg = c.newReg()
+			params[k].Reg = c.newReg()
 		}
 		if len(params) > 0 {
-			action.args = params[0].reg
+			action.Args = params[0].Reg
 		}
-		action.code = len(c.code)
+		action.Code = len(c.Code)
 		c.compileAction(a, params)
 		to := after(a)
 		if byHit || byMiss {
-			c.jump(opJumpNe, hit, c.constant(0), g.label(onHit))
+			c.jump(OpJumpNe, hit, c.constant(0), g.label(onHit))
 			next, to = append(next, onHit), onMiss
 		}
 		if i < len(t.Actions)-1 {
-			c.jump(opJump, 0, 0, g.label(to))
+			c.jump(OpJump, 0, 0, g.label(to))
 		}
 		next = append(next, to)
 	}
@@ -144,7 +144,7 @@ func addConstEntries(t *Table, j *jsonTable) {
 		var m Match
 		for i, k := range e.Key {
 			f := t.Layout[i]
-			mask := ones(f.Width)
+			mask := Ones(f.Width)
 			if k.Mask != "" {
 				mask &= parseHex(k.Mask)
 			}

@@ -3,36 +3,36 @@ package engine
 // bmv2 computes with unbounded integers, and p4c masks every result that could
 // leave its type. Arithmetic modulo 2^64 therefore gives the same answers.
 
-var binaryOps = map[string]opcode{
-	"+": opAdd, "-": opSub, "*": opMul, "<<": opShl, ">>": opShr,
-	"&": opAnd, "|": opOr, "^": opXor, "and": opAnd, "or": opOr,
-	"==": opEq, "!=": opNe, "<": opLt, "<=": opLe,
+var binaryOps = map[string]Opcode{
+	"+": OpAdd, "-": OpSub, "*": OpMul, "<<": OpShl, ">>": OpShr,
+	"&": OpAnd, "|": OpOr, "^": OpXor, "and": OpAnd, "or": OpOr,
+	"==": OpEq, "!=": OpNe, "<": OpLt, "<=": OpLe,
 }
 
-func (c *compiler) lvalue(v *jsonValue) field { return c.field(decode[[2]string](v, "field")) }
+func (c *compiler) lvalue(v *jsonValue) Field { return c.field(decode[[2]string](v, "field")) }
 
 // source resolves an element of a field list: a field, or a sized constant.
-func (c *compiler) source(v *jsonValue) field {
+func (c *compiler) source(v *jsonValue) Field {
 	if v.Type != "hexstr" {
 		return c.lvalue(v)
 	}
 	if v.Bitwidth < 1 || v.Bitwidth > 64 {
 		unsupported("a constant %d bits wide", v.Bitwidth)
 	}
-	return field{c.constant(literal(v) & ones(v.Bitwidth)), v.Bitwidth, c.constant(1)}
+	return Field{c.constant(literal(v) & Ones(v.Bitwidth)), v.Bitwidth, c.constant(1)}
 }
 
 // value returns a register that holds v.
-func (c *compiler) value(v *jsonValue) reg {
+func (c *compiler) value(v *jsonValue) Reg {
 	v = unwrap(v)
 	if v.Op != "" {
 		t := c.temp()
-		c.assign(t, ones(64), v)
+		c.assign(t, Ones(64), v)
 		return t
 	}
 	switch v.Type {
 	case "field":
-		return c.lvalue(v).reg
+		return c.lvalue(v).Reg
 	case "hexstr":
 		return c.constant(literal(v))
 	case "bool":
@@ -42,40 +42,40 @@ func (c *compiler) value(v *jsonValue) reg {
 		if i >= uint(len(c.params)) {
 			refuse("unknown action parameter %d", i)
 		}
-		return c.params[i].reg
+		return c.params[i].Reg
 	case "lookahead":
-		return c.lookahead(v).reg
+		return c.lookahead(v).Reg
 	}
 	unsupported("operand type %q", v.Type)
 	return 0
 }
 
 // assign emits dst = v & mask.
-func (c *compiler) assign(dst reg, mask uint64, v *jsonValue) {
+func (c *compiler) assign(dst Reg, mask uint64, v *jsonValue) {
 	v = unwrap(v)
-	alu := func(op opcode, a, b reg) { c.emit(instr{op, dst, a, b, mask}) }
+	alu := func(op Opcode, a, b Reg) { c.emit(Instr{op, dst, a, b, mask}) }
 	switch v.Op {
 	case "":
-		alu(opMove, c.value(v), 0)
+		alu(OpMove, c.value(v), 0)
 	case "b2d":
 		c.assign(dst, mask, v.Right)
 	case "d2b":
-		alu(opNe, c.value(v.Right), c.constant(0))
+		alu(OpNe, c.value(v.Right), c.constant(0))
 	case "not":
-		alu(opEq, c.value(v.Right), c.constant(0))
+		alu(OpEq, c.value(v.Right), c.constant(0))
 	case "~":
-		alu(opXor, c.value(v.Right), c.constant(ones(64)))
+		alu(OpXor, c.value(v.Right), c.constant(Ones(64)))
 	case ">":
-		alu(opLt, c.value(v.Right), c.value(v.Left))
+		alu(OpLt, c.value(v.Right), c.value(v.Left))
 	case ">=":
-		alu(opLe, c.value(v.Right), c.value(v.Left))
+		alu(OpLe, c.value(v.Right), c.value(v.Left))
 	case "usat_cast":
-		alu(opMove, c.saturate(v), 0)
+		alu(OpMove, c.saturate(v), 0)
 	case "?":
 		otherwise, end := c.newLabel(), c.newLabel()
 		c.branch(v.Cond, false, otherwise)
 		c.assign(dst, mask, v.Left)
-		c.jump(opJump, 0, 0, end)
+		c.jump(OpJump, 0, 0, end)
 		c.place(otherwise)
 		c.assign(dst, mask, v.Right)
 		c.place(end)
@@ -84,7 +84,7 @@ func (c *compiler) assign(dst reg, mask uint64, v *jsonValue) {
 		switch {
 		case !ok:
 			unsupported("operator %q", v.Op)
-		case op == opAnd && unwrap(v.Right).Type == "hexstr":
+		case op == OpAnd && unwrap(v.Right).Type == "hexstr":
 			c.assign(dst, mask&literal(unwrap(v.Right)), v.Left)
 		default:
 			alu(op, c.value(v.Left), c.value(v.Right))
@@ -92,24 +92,24 @@ func (c *compiler) assign(dst reg, mask uint64, v *jsonValue) {
 	}
 }
 
-func (c *compiler) saturate(v *jsonValue) reg {
+func (c *compiler) saturate(v *jsonValue) Reg {
 	inner, width := unwrap(v.Left), literal(unwrap(v.Right))
-	op, ok := map[string]opcode{"+": opSatAdd, "-": opSatSub}[inner.Op]
+	op, ok := map[string]Opcode{"+": OpSatAdd, "-": OpSatSub}[inner.Op]
 	if !ok || width > 64 {
 		unsupported("usat_cast of %q to %d bits", inner.Op, width)
 	}
 	t := c.temp()
-	c.emit(instr{op, t, c.value(inner.Left), c.value(inner.Right), ones(int(width))})
+	c.emit(Instr{op, t, c.value(inner.Left), c.value(inner.Right), Ones(int(width))})
 	return t
 }
 
 // branch emits a jump that is taken if the truth of v is when.
 func (c *compiler) branch(v *jsonValue, when bool, to label) {
-	compare := func(a, b reg, equal bool) {
+	compare := func(a, b Reg, equal bool) {
 		if equal {
-			c.jump(opJumpEq, a, b, to)
+			c.jump(OpJumpEq, a, b, to)
 		} else {
-			c.jump(opJumpNe, a, b, to)
+			c.jump(OpJumpNe, a, b, to)
 		}
 	}
 	switch v = unwrap(v); v.Op {

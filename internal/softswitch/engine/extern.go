@@ -24,15 +24,17 @@ func (c *Counter) count(length int) {
 	c.Bytes.Add(int64(length))
 }
 
-type counterArray struct {
-	name  string
-	cells []Counter
+// A CounterArray is an indirect counter.
+type CounterArray struct {
+	Name  string
+	Cells []Counter
 }
 
-type meterArray struct {
-	name  string
-	cells []Meter
-	bytes bool // it measures frames by their length on arrival
+// A MeterArray is an indirect meter.
+type MeterArray struct {
+	Name  string
+	Cells []Meter
+	Bytes bool // it measures frames by their length on arrival
 }
 
 // Rates configures a two-rate three-colour marker (RFC 2698), in its meter's unit.
@@ -52,10 +54,11 @@ type marker struct {
 	committed, peak float64
 }
 
+// The colours that a Meter gives.
 const (
-	green = iota
-	yellow
-	red
+	Green = iota
+	Yellow
+	Red
 )
 
 // Set fills the buckets and applies r. Nil removes the rates.
@@ -78,7 +81,7 @@ func (m *Meter) Rates() (r Rates, ok bool) {
 func (m *Meter) mark(now Time, size float64) uint64 {
 	s := m.state.Load()
 	if s == nil {
-		return green
+		return Green
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -89,14 +92,14 @@ func (m *Meter) mark(now Time, size float64) uint64 {
 		s.last = now
 	}
 	if s.peak < size {
-		return red
+		return Red
 	}
 	s.peak -= size
 	if s.committed < size {
-		return yellow
+		return Yellow
 	}
 	s.committed -= size
-	return green
+	return Green
 }
 
 // MaxGroup is the highest multicast group id.

@@ -5,57 +5,70 @@ import (
 	"hash/crc32"
 )
 
-const maxHashBytes = 128
+// MaxHashBytes bounds the input of a Hash.
+const MaxHashBytes = 128
 
-type hash struct {
-	inputs []field
-	sum    func([]byte) uint64
+// An Algorithm is named as in v1model.
+type Algorithm string
+
+// The algorithms.
+const (
+	CRC16  Algorithm = "crc16"
+	CRC32  Algorithm = "crc32"
+	Csum16 Algorithm = "csum16"
+)
+
+// A Hash is a function of a list of fields.
+type Hash struct {
+	Algorithm Algorithm
+	Inputs    []Field
+	sum       func([]byte) uint64
 }
 
 func (c *compiler) declareHashes() {
 	for _, calc := range c.src.Calculations {
 		within("hash", calc.Name, func() {
-			var h hash
-			switch calc.Algo {
-			case "crc16":
+			h := Hash{Algorithm: Algorithm(calc.Algo)}
+			switch h.Algorithm {
+			case CRC16:
 				h.sum = crc16
-			case "crc32":
+			case CRC32:
 				h.sum = func(b []byte) uint64 { return uint64(crc32.ChecksumIEEE(b)) }
-			case "csum16":
+			case Csum16:
 				h.sum = csum16
 			default:
 				unsupported("algorithm %s", calc.Algo)
 			}
 			width := 0
 			for i := range calc.Input {
-				h.inputs = append(h.inputs, c.source(&calc.Input[i]))
-				width += h.inputs[i].width
+				h.Inputs = append(h.Inputs, c.source(&calc.Input[i]))
+				width += h.Inputs[i].Width
 			}
-			if width > 8*maxHashBytes {
+			if width > 8*MaxHashBytes {
 				unsupported("an input of %d bits", width)
 			}
-			c.hash[calc.Name] = len(c.hashes)
-			c.hashes = append(c.hashes, h)
+			c.hash[calc.Name] = len(c.Hashes)
+			c.Hashes = append(c.Hashes, h)
 		})
 	}
 }
 
 // compute hashes the inputs, packed without gaps. As in bmv2, the fields of
 // invalid headers are left out.
-func (h *hash) compute(r *registers, buf *[maxHashBytes + slack]byte) uint64 {
+func (h *Hash) compute(r *registers, buf *[MaxHashBytes + slack]byte) uint64 {
 	var word uint64
 	n, used := 0, 0 // bytes in buf, bits in word
-	for _, f := range h.inputs {
-		if r[f.valid%maxRegs] == 0 {
+	for _, f := range h.Inputs {
+		if r[f.Valid%maxRegs] == 0 {
 			continue
 		}
-		v := r[f.reg%maxRegs] << uint(64-f.width)
+		v := r[f.Reg%maxRegs] << uint(64-f.Width)
 		word |= v >> uint(used)
-		if used+f.width >= 64 {
+		if used+f.Width >= 64 {
 			binary.BigEndian.PutUint64(buf[n:], word)
 			n, word = n+8, v<<uint(64-used)
 		}
-		used = (used + f.width) % 64
+		used = (used + f.Width) % 64
 	}
 	binary.BigEndian.PutUint64(buf[n:], word)
 	return h.sum(buf[:n+(used+7)/8])

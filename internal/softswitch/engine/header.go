@@ -2,49 +2,51 @@ package engine
 
 import "encoding/binary"
 
-// A field is a P4 value held in one register.
-type field struct {
-	reg   reg
-	width int
-	valid reg // of its header
+// A Field is a P4 value held in one register.
+type Field struct {
+	Reg   Reg
+	Width int
+	Valid Reg // of its header
 }
 
-func ones(width int) uint64 { return 1<<width - 1 }
+// Ones is the mask of a width.
+func Ones(width int) uint64 { return 1<<width - 1 }
 
-// A header occupies consecutive registers: its validity, then its fields.
-type header struct {
-	index int
-	valid reg
-	regs  int
-	size  int // bytes on the wire
-	wire  []wireField
+// A Header occupies consecutive registers: its validity, then its fields.
+type Header struct {
+	index  int
+	Valid  Reg
+	Regs   int
+	Size   int // bytes on the wire
+	Wire   []WireField
+	Fields []Field
 }
 
-// A wireField lies within the 8 bytes that begin at offset.
-type wireField struct {
-	mask   uint64
-	offset int32
-	reg    reg
-	shift  uint8
-	last   bool // in those bytes
+// A WireField lies within the 8 bytes that begin at offset.
+type WireField struct {
+	Mask   uint64
+	Offset int32
+	Reg    Reg
+	Shift  uint8
+	Last   bool // in those bytes
 }
 
 // slack is how far past a header extract reads and emit writes.
 const slack = 8
 
-func (h *header) extract(r *registers, b []byte) {
-	r[h.valid%maxRegs] = 1
-	for _, f := range h.wire {
-		r[f.reg%maxRegs] = binary.BigEndian.Uint64(b[f.offset:]) >> (f.shift % 64) & f.mask
+func (h *Header) extract(r *registers, b []byte) {
+	r[h.Valid%maxRegs] = 1
+	for _, f := range h.Wire {
+		r[f.Reg%maxRegs] = binary.BigEndian.Uint64(b[f.Offset:]) >> (f.Shift % 64) & f.Mask
 	}
 }
 
-func (h *header) emit(r *registers, b []byte) {
+func (h *Header) emit(r *registers, b []byte) {
 	var word uint64
-	for _, f := range h.wire {
-		word |= r[f.reg%maxRegs] << (f.shift % 64)
-		if f.last {
-			binary.BigEndian.PutUint64(b[f.offset:], word)
+	for _, f := range h.Wire {
+		word |= r[f.Reg%maxRegs] << (f.Shift % 64)
+		if f.Last {
+			binary.BigEndian.PutUint64(b[f.Offset:], word)
 			word = 0
 		}
 	}
@@ -52,13 +54,13 @@ func (h *header) emit(r *registers, b []byte) {
 
 // layOut packs fields into words that begin and end on byte boundaries. It
 // leaves h.wire empty if they cannot be.
-func (h *header) layOut(fields []field) {
-	var wire []wireField
+func (h *Header) layOut(fields []Field) {
+	var wire []WireField
 	offset := 0
 	for len(fields) > 0 {
 		n, bits := 0, 0
 		for i, f := range fields {
-			if bits += f.width; bits > 64 {
+			if bits += f.Width; bits > 64 {
 				break
 			}
 			if bits%8 == 0 {
@@ -70,24 +72,24 @@ func (h *header) layOut(fields []field) {
 		}
 		bits = 0
 		for i, f := range fields[:n] {
-			bits += f.width
-			wire = append(wire, wireField{ones(f.width), int32(offset), f.reg, uint8(64 - bits), i == n-1})
+			bits += f.Width
+			wire = append(wire, WireField{Ones(f.Width), int32(offset), f.Reg, uint8(64 - bits), i == n-1})
 		}
 		offset += bits / 8
 		fields = fields[n:]
 	}
-	h.wire, h.size = wire, offset
+	h.Wire, h.Size = wire, offset
 }
 
-// standardRegs are the registers that the architecture reads and writes.
-type standardRegs struct {
-	ingressPort, egressSpec, egressPort reg
-	instanceType, packetLength          reg
-	mcastGroup, egressRID, parserError  reg
+// StandardRegs are the registers that the architecture reads and writes.
+type StandardRegs struct {
+	IngressPort, EgressSpec, EgressPort Reg
+	InstanceType, PacketLength          Reg
+	McastGroup, EgressRID, ParserError  Reg
 	// length becomes packet_length in egress. As in bmv2, setValid and
 	// setInvalid change it, but copying a header and shifting a stack do not.
-	length reg
-	digest reg
+	Length Reg
+	Digest Reg
 }
 
 func (c *compiler) declareHeaders() {
@@ -95,23 +97,23 @@ func (c *compiler) declareHeaders() {
 	for _, t := range c.src.HeaderTypes {
 		types[t.Name] = t.Fields
 	}
-	byID := map[int]*header{}
+	byID := map[int]*Header{}
 	for _, j := range c.src.Headers {
-		h := &header{index: len(c.headers), valid: c.newReg()}
-		var fields []field
+		h := &Header{index: len(c.Headers), Valid: c.newReg()}
+		var fields []Field
 		for _, spec := range find(types, "header type", j.Type) {
 			name, width := fieldSpec(j.Name, spec)
-			fields = append(fields, field{c.newReg(), width, h.valid})
+			fields = append(fields, Field{c.newReg(), width, h.Valid})
 			c.fields[[2]string{j.Name, name}] = fields[len(fields)-1]
 		}
-		h.regs = 1 + len(fields)
+		h.Regs, h.Fields = 1+len(fields), fields
 		if j.Metadata {
-			c.metadata = append(c.metadata, h.valid)
+			c.Metadata = append(c.Metadata, h.Valid)
 		} else {
 			h.layOut(fields)
 		}
-		c.fields[[2]string{j.Name, "$valid$"}] = field{h.valid, 1, h.valid}
-		c.headers = append(c.headers, h)
+		c.fields[[2]string{j.Name, "$valid$"}] = Field{h.Valid, 1, h.Valid}
+		c.Headers = append(c.Headers, h)
 		c.byName[j.Name], byID[j.ID] = h, h
 	}
 	for _, s := range c.src.Stacks {
@@ -119,14 +121,14 @@ func (c *compiler) declareHeaders() {
 			c.stacks[s.Name] = append(c.stacks[s.Name], find(byID, "header id", id))
 		}
 	}
-	std := func(name string) reg { return c.field([2]string{"standard_metadata", name}).reg }
-	c.std = standardRegs{
-		ingressPort: std("ingress_port"), egressSpec: std("egress_spec"), egressPort: std("egress_port"),
-		instanceType: std("instance_type"), packetLength: std("packet_length"),
-		mcastGroup: std("mcast_grp"), egressRID: std("egress_rid"), parserError: std("parser_error"),
-		length: c.newReg(), digest: c.newReg(),
+	std := func(name string) Reg { return c.field([2]string{"standard_metadata", name}).Reg }
+	c.Std = StandardRegs{
+		IngressPort: std("ingress_port"), EgressSpec: std("egress_spec"), EgressPort: std("egress_port"),
+		InstanceType: std("instance_type"), PacketLength: std("packet_length"),
+		McastGroup: std("mcast_grp"), EgressRID: std("egress_rid"), ParserError: std("parser_error"),
+		Length: c.newReg(), Digest: c.newReg(),
 	}
-	c.frameRegs = int(c.nextReg)
+	c.FrameRegs = int(c.nextReg)
 }
 
 func fieldSpec(header string, spec []any) (name string, width int) {
@@ -146,7 +148,7 @@ func fieldSpec(header string, spec []any) (name string, width int) {
 	return name, int(bits)
 }
 
-func (c *compiler) field(name [2]string) field {
+func (c *compiler) field(name [2]string) Field {
 	if name[0] == "standard_metadata" {
 		switch name[1] {
 		case "enq_timestamp", "enq_qdepth", "deq_timedelta", "deq_qdepth", "qid", "priority",
@@ -157,9 +159,9 @@ func (c *compiler) field(name [2]string) field {
 	return find(c.fields, "field", name)
 }
 
-func (c *compiler) wireHeader(name string) *header {
+func (c *compiler) wireHeader(name string) *Header {
 	h := find(c.byName, "header", name)
-	if len(h.wire) == 0 {
+	if len(h.Wire) == 0 {
 		unsupported("header %s, which has no byte boundary in some 64 bits,", name)
 	}
 	return h

@@ -6,7 +6,7 @@ import (
 )
 
 // A Key is the fields of a table key or digest sample, packed by a Layout.
-type Key struct{ lo, hi uint64 }
+type Key struct{ Lo, Hi uint64 }
 
 // A Layout lists the fields of a Key in the program's order.
 type Layout []KeyField
@@ -17,38 +17,38 @@ type KeyField struct {
 	Width   int
 	Ternary bool
 
-	reg   reg
-	high  bool
-	shift uint8
+	Reg   Reg
+	High  bool
+	Shift uint8
 }
 
 // Set stores v, which must fit, in a field that is still zero.
 func (f *KeyField) Set(k *Key, v uint64) {
-	if f.high {
-		k.hi |= v << (f.shift % 64)
+	if f.High {
+		k.Hi |= v << (f.Shift % 64)
 	} else {
-		k.lo |= v << (f.shift % 64)
+		k.Lo |= v << (f.Shift % 64)
 	}
 }
 
 // Get returns the field's value.
 func (f *KeyField) Get(k Key) uint64 {
-	if f.high {
-		return k.hi >> f.shift & ones(f.Width)
+	if f.High {
+		return k.Hi >> f.Shift & Ones(f.Width)
 	}
-	return k.lo >> f.shift & ones(f.Width)
+	return k.Lo >> f.Shift & Ones(f.Width)
 }
 
-func (l *Layout) add(name string, src field, ternary bool) {
+func (l *Layout) add(name string, src Field, ternary bool) {
 	for _, high := range []bool{false, true} {
 		used := 0
 		for _, f := range *l {
-			if f.high == high {
+			if f.High == high {
 				used += f.Width
 			}
 		}
-		if used+src.width <= 64 {
-			*l = append(*l, KeyField{name, src.width, ternary, src.reg, high, uint8(used)})
+		if used+src.Width <= 64 {
+			*l = append(*l, KeyField{name, src.Width, ternary, src.Reg, high, uint8(used)})
 			return
 		}
 	}
@@ -57,18 +57,18 @@ func (l *Layout) add(name string, src field, ternary bool) {
 
 func (l Layout) gather(r *registers) (k Key) {
 	for i := range l {
-		l[i].Set(&k, r[l[i].reg%maxRegs])
+		l[i].Set(&k, r[l[i].Reg%maxRegs])
 	}
 	return k
 }
 
-func (k Key) and(m Key) Key { return Key{k.lo & m.lo, k.hi & m.hi} }
+func (k Key) and(m Key) Key { return Key{k.Lo & m.Lo, k.Hi & m.Hi} }
 
 // seed keeps senders, who choose MAC addresses, from choosing collisions.
 var seed = Key{rand.Uint64(), rand.Uint64()}
 
 func (k Key) hash() uint64 {
-	hi, lo := bits.Mul64(k.lo^seed.lo, k.hi^seed.hi)
+	hi, lo := bits.Mul64(k.Lo^seed.Lo, k.Hi^seed.Hi)
 	hi, lo = bits.Mul64(hi^lo, 0x9e3779b97f4a7c15)
 	return hi ^ lo
 }

@@ -42,52 +42,52 @@ type Machine struct {
 	now      Time
 	saved    []uint64 // the frame's registers after ingress
 	head     []byte
-	hashBuf  [maxHashBytes + slack]byte
+	hashBuf  [MaxHashBytes + slack]byte
 	padded   []byte
 }
 
 // NewMachine returns a Machine that sends its results to sink.
 func (p *Program) NewMachine(sink Sink) *Machine {
-	m := &Machine{prog: p, sink: sink, saved: make([]uint64, p.frameRegs), head: make([]byte, p.headBytes+slack)}
+	m := &Machine{prog: p, sink: sink, saved: make([]uint64, p.FrameRegs), head: make([]byte, p.HeadBytes+slack)}
 	longest := 8
-	for _, h := range p.headers {
-		longest = max(longest, h.size)
+	for _, h := range p.Headers {
+		longest = max(longest, h.Size)
 	}
 	m.padded = make([]byte, longest+slack)
-	for v, r := range p.constants {
+	for v, r := range p.Constants {
 		m.regs[r] = v
 	}
 	return m
 }
 
-// instanceReplica is v1model's instance_type for a multicast copy.
-const instanceReplica = 5
+// InstanceReplica is v1model's instance_type for a multicast copy.
+const InstanceReplica = 5
 
 // Process takes a frame through the pipeline, without allocating or changing it.
 func (m *Machine) Process(port uint32, frame []byte, now Time) {
-	p, r, std := m.prog, &m.regs, &m.prog.std
-	clear(r[:p.frameRegs])
-	for _, valid := range p.metadata {
+	p, r, std := m.prog, &m.regs, &m.prog.Std
+	clear(r[:p.FrameRegs])
+	for _, valid := range p.Metadata {
 		r[valid] = 1
 	}
-	r[std.ingressPort] = uint64(port & DropPort)
-	r[std.packetLength], r[std.length] = uint64(len(frame)), uint64(len(frame))
-	r[std.parserError] = p.noError
+	r[std.IngressPort] = uint64(port & DropPort)
+	r[std.PacketLength], r[std.Length] = uint64(len(frame)), uint64(len(frame))
+	r[std.ParserError] = p.NoError
 	m.rest, m.length, m.now = frame, len(frame), now
 
-	m.run(p.parser)
-	m.run(p.ingress)
+	m.run(p.Parser)
+	m.run(p.Ingress)
 
-	if i := r[std.digest]; i != 0 {
-		d := p.digests[i-1]
+	if i := r[std.Digest]; i != 0 {
+		d := p.DigestList[i-1]
 		m.sink.Digest(d, d.Layout.gather(r))
 	}
-	switch id := r[std.mcastGroup]; {
+	switch id := r[std.McastGroup]; {
 	case id != 0:
 		m.replicate(id)
-	case r[std.egressSpec] != DropPort:
-		r[std.instanceType] = 0
-		m.egress(r[std.egressSpec])
+	case r[std.EgressSpec] != DropPort:
+		r[std.InstanceType] = 0
+		m.egress(r[std.EgressSpec])
 	}
 	m.rest = nil
 }
@@ -104,33 +104,33 @@ func (m *Machine) replicate(id uint64) {
 		m.sink.Unrouted()
 		return
 	}
-	r, std := &m.regs, &m.prog.std
-	r[std.instanceType] = instanceReplica
+	r, std := &m.regs, &m.prog.Std
+	r[std.InstanceType] = InstanceReplica
 	copy(m.saved, r[:])
 	for _, replica := range group.Replicas {
 		copy(r[:], m.saved)
-		r[std.egressRID] = uint64(replica.Instance)
+		r[std.EgressRID] = uint64(replica.Instance)
 		m.egress(uint64(replica.Port))
 	}
 }
 
 func (m *Machine) egress(port uint64) {
-	p, r, std := m.prog, &m.regs, &m.prog.std
-	r[std.egressPort], r[std.egressSpec] = port, 0
-	r[std.packetLength] = r[std.length] & ones(32)
+	p, r, std := m.prog, &m.regs, &m.prog.Std
+	r[std.EgressPort], r[std.EgressSpec] = port, 0
+	r[std.PacketLength] = r[std.Length] & Ones(32)
 	if m.observer != nil {
-		m.observer.Egress(uint32(port), uint16(r[std.egressRID]))
+		m.observer.Egress(uint32(port), uint16(r[std.EgressRID]))
 	}
-	m.run(p.egress)
-	if r[std.egressSpec] == DropPort {
+	m.run(p.Egress)
+	if r[std.EgressSpec] == DropPort {
 		return
 	}
-	m.run(p.checksums)
+	m.run(p.Checksums)
 	n := 0
-	for _, h := range p.deparser {
-		if r[h.valid%maxRegs] != 0 {
+	for _, h := range p.Deparser {
+		if r[h.Valid%maxRegs] != 0 {
 			h.emit(r, m.head[n:])
-			n += h.size
+			n += h.Size
 		}
 	}
 	m.sink.Output(uint32(port), m.head[:n], m.rest)
@@ -146,130 +146,134 @@ func (m *Machine) peek(offset, n int) []byte {
 		copy(m.padded, m.rest[offset:])
 		return m.padded
 	}
-	m.regs[m.prog.std.parserError] = m.prog.tooShort
+	m.regs[m.prog.Std.ParserError] = m.prog.TooShort
 	return nil
 }
 
 func (m *Machine) run(pc int) {
-	p, r, code := m.prog, &m.regs, m.prog.code
+	p, r, code := m.prog, &m.regs, m.prog.Code
 	for {
 		in := &code[pc]
 		pc++
-		dst, a, b := &r[in.dst%maxRegs], r[in.a%maxRegs], r[in.b%maxRegs]
-		switch in.op {
-		case opHalt:
+		dst, a, b := &r[in.Dst%maxRegs], r[in.A%maxRegs], r[in.B%maxRegs]
+		switch in.Op {
+		case OpHalt:
 			return
-		case opMove:
-			*dst = a & in.imm
-		case opAdd:
-			*dst = (a + b) & in.imm
-		case opSub:
-			*dst = (a - b) & in.imm
-		case opMul:
-			*dst = a * b & in.imm
-		case opAnd:
-			*dst = a & b & in.imm
-		case opOr:
-			*dst = (a | b) & in.imm
-		case opXor:
-			*dst = (a ^ b) & in.imm
-		case opShl:
-			*dst = a << b & in.imm
-		case opShr:
-			*dst = a >> b & in.imm
-		case opEq:
-			*dst = bit(a == b) & in.imm
-		case opNe:
-			*dst = bit(a != b) & in.imm
-		case opLt:
-			*dst = bit(a < b) & in.imm
-		case opLe:
-			*dst = bit(a <= b) & in.imm
-		case opSatAdd:
+		case OpMove:
+			*dst = a & in.Imm
+		case OpAdd:
+			*dst = (a + b) & in.Imm
+		case OpSub:
+			*dst = (a - b) & in.Imm
+		case OpMul:
+			*dst = a * b & in.Imm
+		case OpAnd:
+			*dst = a & b & in.Imm
+		case OpOr:
+			*dst = (a | b) & in.Imm
+		case OpXor:
+			*dst = (a ^ b) & in.Imm
+		case OpShl:
+			*dst = a << b & in.Imm
+		case OpShr:
+			*dst = a >> b & in.Imm
+		case OpEq:
+			*dst = bit(a == b) & in.Imm
+		case OpNe:
+			*dst = bit(a != b) & in.Imm
+		case OpLt:
+			*dst = bit(a < b) & in.Imm
+		case OpLe:
+			*dst = bit(a <= b) & in.Imm
+		case OpSatAdd:
 			sum, carry := bits.Add64(a, b, 0)
-			*dst = min(sum|-carry, in.imm)
-		case opSatSub:
-			*dst = min(a-min(a, b), in.imm)
-		case opMod:
+			*dst = min(sum|-carry, in.Imm)
+		case OpSatSub:
+			*dst = min(a-min(a, b), in.Imm)
+		case OpMod:
 			*dst = a % max(b, 1)
-		case opJump:
-			pc = int(in.imm)
-		case opJumpEq:
+		case OpJump:
+			pc = int(in.Imm)
+		case OpJumpEq:
 			if a == b {
-				pc = int(in.imm)
+				pc = int(in.Imm)
 			}
-		case opJumpNe:
+		case OpJumpNe:
 			if a != b {
-				pc = int(in.imm)
+				pc = int(in.Imm)
 			}
-		case opCopy:
-			copy(r[in.dst:][:in.imm], r[in.a:])
-		case opAddHeader:
-			if h := p.headers[in.imm]; r[h.valid] == 0 {
-				clear(r[h.valid:][:h.regs])
-				r[h.valid] = 1
-				r[p.std.length] += uint64(h.size)
+		case OpCopy:
+			copy(r[in.Dst:][:in.Imm], r[in.A:])
+		case OpAddHeader:
+			if h := p.Headers[in.Imm]; r[h.Valid] == 0 {
+				clear(r[h.Valid:][:h.Regs])
+				r[h.Valid] = 1
+				r[p.Std.Length] += uint64(h.Size)
 			}
-		case opRemoveHeader:
-			if h := p.headers[in.imm]; r[h.valid] != 0 {
-				r[h.valid] = 0
-				r[p.std.length] -= uint64(h.size)
+		case OpRemoveHeader:
+			if h := p.Headers[in.Imm]; r[h.Valid] != 0 {
+				r[h.Valid] = 0
+				r[p.Std.Length] -= uint64(h.Size)
 			}
-		case opExtract:
-			h := p.headers[in.imm]
-			data := m.peek(0, h.size)
+		case OpExtract:
+			h := p.Headers[in.Imm]
+			data := m.peek(0, h.Size)
 			if data == nil {
 				return
 			}
 			h.extract(r, data)
-			m.rest = m.rest[h.size:]
-		case opLookahead:
-			data := m.peek(int(in.a/8), int(in.a%8+in.b+7)/8)
+			m.rest = m.rest[h.Size:]
+		case OpLookahead:
+			data := m.peek(int(in.A/8), int(in.A%8+in.B+7)/8)
 			if data == nil {
 				return
 			}
-			*dst = binary.BigEndian.Uint64(data) << (in.a % 8) >> (64 - in.b)
-		case opApply:
-			pc, *dst = m.apply(p.tables[in.imm])
-		case opCount:
-			m.count(&p.counters[in.imm], a)
-		case opMeter:
-			m.meter(&p.meters[in.imm], a, dst)
-		case opHash:
-			*dst = p.hashes[in.imm].compute(r, &m.hashBuf)
+			*dst = binary.BigEndian.Uint64(data) << (in.A % 8) >> (64 - in.B)
+		case OpApply:
+			pc, *dst = m.apply(p.Applied[in.Imm])
+		case OpCount:
+			m.count(&p.CounterArrays[in.Imm], a)
+		case OpMeter:
+			m.meter(&p.MeterArrays[in.Imm], a, dst)
+		case OpHash:
+			*dst = p.Hashes[in.Imm].compute(r, &m.hashBuf)
 		}
 	}
 }
 
-func (m *Machine) count(c *counterArray, i uint64) {
-	if i >= uint64(len(c.cells)) {
+func (m *Machine) count(c *CounterArray, i uint64) {
+	if i >= uint64(len(c.Cells)) {
 		return
 	}
 	if m.observer != nil {
-		m.observer.Count(c.name, i)
+		m.observer.Count(c.Name, i)
 	}
-	c.cells[i].count(m.length)
+	c.Cells[i].count(m.length)
 }
 
-func (m *Machine) meter(a *meterArray, i uint64, colour *uint64) {
-	if i >= uint64(len(a.cells)) {
+func (m *Machine) meter(a *MeterArray, i uint64, colour *uint64) {
+	if i >= uint64(len(a.Cells)) {
 		return
 	}
 	if m.observer != nil {
-		m.observer.Meter(a.name, i)
+		m.observer.Meter(a.Name, i)
 	}
 	size := 1
-	if a.bytes {
+	if a.Bytes {
 		size = m.length
 	}
-	*colour = a.cells[i].mark(m.now, float64(size))
+	*colour = a.Cells[i].mark(m.now, float64(size))
 }
 
 // apply looks the frame up, and loads the arguments of the action to run.
 func (m *Machine) apply(t *Table) (pc int, hit uint64) {
 	var call *Call
-	key := t.Layout.gather(&m.regs)
-	e := t.lookup(key)
+	var key Key
+	var e *Entry
+	if len(t.ranked()) > 0 || m.observer != nil {
+		key = t.Layout.gather(&m.regs)
+		e = t.lookup(key)
+	}
 	if e == nil {
 		call = t.Default()
 	} else {
@@ -285,7 +289,7 @@ func (m *Machine) apply(t *Table) (pc int, hit uint64) {
 		m.observer.Lookup(t, key, e, call)
 	}
 	for i, v := range call.Args {
-		m.regs[(call.Action.args+reg(i))%maxRegs] = v
+		m.regs[(call.Action.Args+Reg(i))%maxRegs] = v
 	}
-	return call.Action.code, hit
+	return call.Action.Code, hit
 }

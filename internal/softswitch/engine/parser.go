@@ -28,7 +28,7 @@ func (c *compiler) parserOp(op jsonPrimitive) {
 	switch op.Op {
 	case "extract":
 		h := c.wireHeader(decode[string](op.args(1)[0], "regular"))
-		c.emit(instr{op: opExtract, imm: uint64(h.index)})
+		c.emit(Instr{Op: OpExtract, Imm: uint64(h.index)})
 	case "set":
 		c.primitive(op)
 	case "primitive":
@@ -39,20 +39,20 @@ func (c *compiler) parserOp(op jsonPrimitive) {
 	}
 }
 
-func (c *compiler) lookahead(v *jsonValue) field {
+func (c *compiler) lookahead(v *jsonValue) Field {
 	at := decode[[2]uint16](v, "lookahead")
 	offset, width := at[0], int(at[1])
 	if !c.inParser || width == 0 || int(offset%8)+width > 64 {
 		unsupported("a lookahead of %d bits at bit %d", width, offset)
 	}
 	t := c.temp()
-	c.emit(instr{op: opLookahead, dst: t, a: reg(offset), b: reg(width)})
-	return field{reg: t, width: width}
+	c.emit(Instr{Op: OpLookahead, Dst: t, A: Reg(offset), B: Reg(width)})
+	return Field{Reg: t, Width: width}
 }
 
 // transition emits a select, and returns its targets with the default first.
 func (c *compiler) transition(g *graph, s *jsonState) []string {
-	key := make([]field, len(s.Key))
+	key := make([]Field, len(s.Key))
 	for i := range s.Key {
 		if v := &s.Key[i]; v.Type == "lookahead" {
 			key[i] = c.lookahead(v)
@@ -71,18 +71,24 @@ func (c *compiler) transition(g *graph, s *jsonState) []string {
 			unsupported("transition type %q", t.Type)
 		}
 		values, masks := splitKey(t.Value, key), splitKey(t.Mask, key)
-		mismatch := c.newLabel()
-		for i, f := range key {
-			r := f.reg
-			if masks[i] != ones(f.width) {
-				c.emit(instr{op: opMove, dst: masked, a: r, imm: masks[i]})
+		mismatch, last := c.newLabel(), len(key)-1
+		for last > 0 && masks[last] == 0 {
+			last--
+		}
+		for i, f := range key[:last+1] {
+			if masks[i] == 0 && i < last {
+				continue
+			}
+			r := f.Reg
+			if masks[i] != Ones(f.Width) {
+				c.emit(Instr{Op: OpMove, Dst: masked, A: r, Imm: masks[i]})
 				r = masked
 			}
 			want := c.constant(values[i] & masks[i])
-			if i < len(key)-1 {
-				c.jump(opJumpNe, r, want, mismatch)
+			if i < last {
+				c.jump(OpJumpNe, r, want, mismatch)
 			} else {
-				c.jump(opJumpEq, r, want, g.label(t.Next))
+				c.jump(OpJumpEq, r, want, g.label(t.Next))
 			}
 		}
 		c.place(mismatch)
@@ -93,7 +99,7 @@ func (c *compiler) transition(g *graph, s *jsonState) []string {
 
 // splitKey divides a select value, in which each field is padded to whole
 // bytes. An absent value, which is a mask, is all ones.
-func splitKey(hex string, key []field) []uint64 {
+func splitKey(hex string, key []Field) []uint64 {
 	n := big.NewInt(-1)
 	if hex != "" {
 		if _, ok := n.SetString(hex, 0); !ok {
@@ -102,9 +108,9 @@ func splitKey(hex string, key []field) []uint64 {
 	}
 	parts := make([]uint64, len(key))
 	for i := len(key) - 1; i >= 0; i-- {
-		mask := new(big.Int).SetUint64(ones(key[i].width))
+		mask := new(big.Int).SetUint64(Ones(key[i].Width))
 		parts[i] = mask.And(mask, n).Uint64()
-		n.Rsh(n, uint(key[i].width+7)/8*8)
+		n.Rsh(n, uint(key[i].Width+7)/8*8)
 	}
 	return parts
 }

@@ -28,26 +28,32 @@ type Program struct {
 	Meters   map[string][]Meter
 	Digests  map[string]*Digest
 	Groups   Groups
+	Listing
+}
 
-	code                    []instr
-	parser, ingress, egress int // entry points in code
-	checksums               int // likewise, for after egress
-	deparser                []*header
-	headBytes               int // the most that the deparser emits
-	std                     standardRegs
-	tooShort                uint64 // error.PacketTooShort
-	noError                 uint64
-	frameRegs               int   // registers below this belong to the frame
-	metadata                []reg // the validity of headers that are always valid
-	constants               map[uint64]reg
+// A Listing is what the front end makes of a program, and all that a back end needs of it.
+type Listing struct {
+	Code []Instr
+	// Each stage begins at its index in Code, and ends where the next begins.
+	// Checksums follows egress, for a frame that leaves.
+	Parser, Ingress, Egress, Checksums int
+
+	Deparser  []*Header
+	HeadBytes int // the most that the deparser emits
+	Std       StandardRegs
+	TooShort  uint64 // error.PacketTooShort
+	NoError   uint64
+	FrameRegs int   // registers below this belong to the frame, and start as zero
+	Metadata  []Reg // the validity of headers that are always valid
+	Constants map[uint64]Reg
 
 	// Instructions refer to these by index.
-	headers  []*header
-	tables   []*Table
-	counters []counterArray
-	meters   []meterArray
-	hashes   []hash
-	digests  []*Digest
+	Headers       []*Header
+	Applied       []*Table
+	CounterArrays []CounterArray
+	MeterArrays   []MeterArray
+	Hashes        []Hash
+	DigestList    []*Digest
 }
 
 // A Digest describes the samples that one digest call produces.
@@ -59,14 +65,14 @@ type Digest struct {
 type compiler struct {
 	*Program
 	src      *jsonProgram
-	nextReg  reg
+	nextReg  Reg
 	labels   []int
-	scratch  []reg // reused by every statement
+	scratch  []Reg // reused by every statement
 	inUse    int
-	params   []field // of the action being compiled
-	fields   map[[2]string]field
-	byName   map[string]*header
-	stacks   map[string][]*header
+	params   []Field // of the action being compiled
+	fields   map[[2]string]Field
+	byName   map[string]*Header
+	stacks   map[string][]*Header
 	actions  map[int]*jsonAction
 	counter  map[string]int
 	meter    map[string]int
@@ -80,16 +86,16 @@ type compiler struct {
 func Load(bmv2JSON []byte) (*Program, error) {
 	c := &compiler{
 		Program: &Program{
-			Tables:    map[string]*Table{},
-			Counters:  map[string][]Counter{},
-			Meters:    map[string][]Meter{},
-			Digests:   map[string]*Digest{},
-			constants: map[uint64]reg{},
+			Tables:   map[string]*Table{},
+			Counters: map[string][]Counter{},
+			Meters:   map[string][]Meter{},
+			Digests:  map[string]*Digest{},
+			Listing:  Listing{Constants: map[uint64]Reg{}},
 		},
 		src:     new(jsonProgram),
-		fields:  map[[2]string]field{},
-		byName:  map[string]*header{},
-		stacks:  map[string][]*header{},
+		fields:  map[[2]string]Field{},
+		byName:  map[string]*Header{},
+		stacks:  map[string][]*Header{},
 		actions: map[int]*jsonAction{},
 		counter: map[string]int{},
 		meter:   map[string]int{},
@@ -116,21 +122,21 @@ func (c *compiler) compile() {
 		c.actions[a.ID] = &c.src.Actions[i]
 	}
 
-	c.parser = len(c.code)
+	c.Parser = len(c.Code)
 	c.compileParser()
-	c.ingress = len(c.code)
+	c.Ingress = len(c.Code)
 	c.verifyChecksums()
 	c.compileControl("ingress")
-	c.egress = len(c.code)
+	c.Egress = len(c.Code)
 	c.compileControl("egress")
-	c.checksums = len(c.code)
+	c.Checksums = len(c.Code)
 	c.updateChecksums()
 	c.link()
 
 	for _, name := range c.src.Deparsers[0].Order {
 		h := c.wireHeader(name)
-		c.deparser = append(c.deparser, h)
-		c.headBytes += h.size
+		c.Deparser = append(c.Deparser, h)
+		c.HeadBytes += h.Size
 	}
 }
 
@@ -160,9 +166,9 @@ func (c *compiler) declareErrors() {
 		code, _ := e[1].(float64)
 		switch e[0] {
 		case "NoError":
-			c.noError = uint64(code)
+			c.NoError = uint64(code)
 		case "PacketTooShort":
-			c.tooShort = uint64(code)
+			c.TooShort = uint64(code)
 		}
 	}
 }
@@ -175,9 +181,9 @@ func (c *compiler) declareArrays() {
 		if a.Size < 0 || a.Size > maxCells {
 			unsupported("counter %s with %d cells", a.Name, a.Size)
 		}
-		c.counter[a.Name] = len(c.counters)
+		c.counter[a.Name] = len(c.CounterArrays)
 		c.Counters[a.Name] = make([]Counter, a.Size)
-		c.counters = append(c.counters, counterArray{a.Name, c.Counters[a.Name]})
+		c.CounterArrays = append(c.CounterArrays, CounterArray{a.Name, c.Counters[a.Name]})
 	}
 	for _, a := range c.src.Meters {
 		switch {
@@ -188,9 +194,9 @@ func (c *compiler) declareArrays() {
 		case a.Size < 0 || a.Size > maxCells:
 			unsupported("meter %s with %d cells", a.Name, a.Size)
 		}
-		c.meter[a.Name] = len(c.meters)
+		c.meter[a.Name] = len(c.MeterArrays)
 		c.Meters[a.Name] = make([]Meter, a.Size)
-		c.meters = append(c.meters, meterArray{a.Name, c.Meters[a.Name], a.Type == "bytes"})
+		c.MeterArrays = append(c.MeterArrays, MeterArray{a.Name, c.Meters[a.Name], a.Type == "bytes"})
 	}
 }
 
@@ -201,8 +207,8 @@ func (c *compiler) declareDigests() {
 			for i := range list.Elements {
 				d.Layout.add("", c.source(&list.Elements[i]), false)
 			}
-			c.digests = append(c.digests, d)
-			c.digest[list.ID] = len(c.digests) // 0 is no digest
+			c.DigestList = append(c.DigestList, d)
+			c.digest[list.ID] = len(c.DigestList) // 0 is no digest
 			c.Digests[list.Name] = d
 		})
 	}

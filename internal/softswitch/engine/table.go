@@ -21,8 +21,8 @@ type Action struct {
 	Name   string
 	Params []Param
 
-	code int // where it begins
-	args reg // the first of its consecutive argument registers
+	Code int // where it begins
+	Args Reg // the first of its consecutive argument registers
 }
 
 // A Param is an action's parameter.

@@ -63,7 +63,7 @@ func TestTableMatchesLinearSearch(t *testing.T) {
 
 func TestChurnDoesNotGrowATable(t *testing.T) {
 	table := &Table{Size: 100}
-	match := func(i uint64) Match { return Match{Key: Key{lo: i}, Mask: Key{lo: ones(64)}} }
+	match := func(i uint64) Match { return Match{Key: Key{Lo: i}, Mask: Key{Lo: Ones(64)}} }
 	for i := range uint64(100_000) {
 		if _, err := table.Insert(match(i), new(Call)); err != nil {
 			t.Fatal(err)
@@ -82,12 +82,12 @@ func BenchmarkTernary(b *testing.B) {
 	const entries = 16000
 	table := &Table{Size: entries, Ternary: true}
 	for i := range uint64(entries) {
-		if _, err := table.Insert(Match{Key{lo: i}, Key{ones(16), i % 8}, int32(1 + i%8)}, new(Call)); err != nil {
+		if _, err := table.Insert(Match{Key{Lo: i}, Key{Ones(16), i % 8}, int32(1 + i%8)}, new(Call)); err != nil {
 			b.Fatal(err)
 		}
 	}
 	for i := uint64(0); b.Loop(); i++ {
-		if table.lookup(Key{lo: i * 7919 % entries}) == nil {
+		if table.lookup(Key{Lo: i * 7919 % entries}) == nil {
 			b.Fatal("miss")
 		}
 	}
