@@ -35,7 +35,7 @@ func Run(ctx context.Context, opts Options) error {
 
 	g, ctx := errgroup.WithContext(ctx)
 	p := &pe{
-		opts: opts, target: target, config: newConfig(), stopped: ctx.Done(),
+		opts: opts, target: target, config: newConfig(), stopped: ctx.Done(), started: make(chan struct{}),
 		changes: make(chan intent.Change), clears: make(chan clearRequest),
 	}
 	// A controller of an outside switch claims the namespace only when it is primary.
@@ -56,6 +56,7 @@ func Run(ctx context.Context, opts Options) error {
 		return err
 	}
 	p.telemetry = m.telemetry
+	close(p.started)
 	p.exportRefusals()
 	if queued {
 		p.telemetry.CountRefusals("log", func() map[string]uint64 { return map[string]uint64{"line": log.Dropped()} })
@@ -77,6 +78,7 @@ type pe struct {
 	changes chan intent.Change
 	clears  chan clearRequest
 	stopped <-chan struct{}
+	started chan struct{} // closed once telemetry is set
 
 	// config belongs to the goroutine that runs the term.
 	config config

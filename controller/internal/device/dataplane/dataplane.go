@@ -20,6 +20,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/macs"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/tables"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/tracer"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 )
 
@@ -68,6 +69,7 @@ type Driver struct {
 	links  linkTable
 	events eventQueue
 	counts counts
+	tracer tracer.Tracer
 
 	packets chan *p4v1.PacketOut
 	// primary is set while this controller is primary and its pipeline is loaded.
