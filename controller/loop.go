@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/deadline"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -53,6 +54,10 @@ func (t *term) loop(ctx context.Context) error {
 			t.telemetry.PublishBGP(events)
 		case events := <-t.bfd.Events():
 			t.onBFD(events)
+		case <-t.snooper.inbox.Ready():
+			t.snooper.table.Hear(t.snooper.inbox.Drain(), time.Now())
+		case r := <-t.snooper.requests:
+			r.answer <- t.snooper.table.Status(r.query)
 		case <-t.electionEnd:
 			t.standBy()
 		case <-t.restartEnd:
@@ -67,14 +72,10 @@ func (t *term) loop(ctx context.Context) error {
 		if t.phase != syncing {
 			t.turn()
 		}
-		deadline := t.engine.Deadline()
-		if hold := t.transport.Deadline(); deadline.IsZero() || !hold.IsZero() && hold.Before(deadline) {
-			deadline = hold
-		}
-		if deadline.IsZero() {
+		if next := deadline.Earliest(t.engine.Deadline(), t.transport.Deadline(), t.snooper.table.Deadline()); next.IsZero() {
 			timer.Stop()
 		} else {
-			timer.Reset(time.Until(deadline))
+			timer.Reset(time.Until(next))
 		}
 	}
 }
@@ -137,6 +138,7 @@ func (t *term) turn() {
 	records := t.ledger.Commit(out.Delta.Seq)
 	if t.phase >= programming {
 		t.journal.Append(records)
+		t.snoop(&out)
 		t.program(out.Delta, paths, len(records) > 0)
 		t.signal(out, paths)
 		t.watch(paths.Watch)

@@ -49,6 +49,7 @@ type term struct {
 	ldp           *ldp.Speaker
 	bgp           *bgp.Speaker
 	bfd           *bfd.Speaker
+	snooper       *snooper
 	refusedFECs   atomic.Uint64
 	refusedGroups atomic.Uint64
 	routeRequests chan chan<- iter.Seq[status.Route]
@@ -103,6 +104,7 @@ func newTerm(p *pe) (*term, error) {
 	if t.driver, err = dataplane.New(opts); err != nil {
 		return nil, err
 	}
+	t.snooper = newSnooper(t.driver.GroupCapacity())
 	if t.placement = p.target.placement; t.driver.ReportsLinks() && p.target.embedded == nil {
 		t.placement = host.Elsewhere
 	}
@@ -122,7 +124,7 @@ func (t *term) run(ctx context.Context) error {
 	loopCtx, fail := context.WithCancel(ctx)
 	defer fail()
 	stopDriver := start(ctx, fail, infallible(t.driver.Run))
-	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run))
+	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
 	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), t.bgp.Run, t.bfd.Run)
 
 	err = t.loop(loopCtx)

@@ -12,6 +12,7 @@ func (t *term) onPunt(p fib.Punt) {
 	case fib.PortBPDU, fib.ServiceBPDU:
 
 	case fib.Snooped:
+		t.snooper.inbox.Put(p.Circuit, p.Frame)
 
 	case fib.OAM:
 	}

@@ -25,6 +25,7 @@ func (k *check) service(c *cursor) *Service {
 		s.Points = append(s.Points, k.readPoint(point, s))
 	}
 	k.readMembers(c, s)
+	s.Snooping = k.readSnooping(c, s.PointToPoint)
 	if !s.PointToPoint {
 		k.readFDB(c.in("fdb"), s)
 		s.BGP = k.readSite(c, s)

@@ -22,6 +22,8 @@ type Service struct {
 	// Points are sorted by id.
 	Points []ConnectionPoint
 	BGP    *BGPSite
+	// Snooping is nil where all multicast is flooded.
+	Snooping *Snooping
 }
 
 // FDB is a service's MAC table.

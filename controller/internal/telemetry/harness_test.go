@@ -83,6 +83,7 @@ type source struct {
 	ldp        []ldp.Neighbor
 	bgp        []bgp.NeighborState
 	bfd        []bfd.Status
+	multicast  status.Multicast
 }
 
 func (s *source) with(f func()) {

@@ -98,6 +98,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	c.collectState(&s)
 	c.collectSwitch(&s)
 	c.collectPorts(&s)
+	c.collectMulticast(&s)
 
 	linux := c.source.HostStats()
 	s.addEach(hostEvents, map[string]uint64{"audit": linux.Audits, "audit_repair": linux.AuditRepairs, "filter_repair": linux.FilterRepairs})

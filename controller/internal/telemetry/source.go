@@ -25,6 +25,8 @@ type Source interface {
 	PortCounters(context.Context, map[string]fib.PortID) (map[string]status.PortCounters, error)
 	// Routes returns the routes that tunnels and LSPs follow, as they are now.
 	Routes(context.Context) (iter.Seq[status.Route], error)
+	// Multicast returns what snooping knows now.
+	Multicast(context.Context, status.MulticastQuery) (status.Multicast, error)
 
 	SwitchStats() dataplane.Stats
 	HostStats() host.Stats

@@ -96,6 +96,7 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	t.pointFeed.ReadByEntry()
 	t.macFeed.ReadByEntry()
 	t.provideCounters()
+	t.provideMulticast()
 	t.report(server.Update(t.writeSystem))
 	t.PublishSwitch(dataplane.State{}, false)
 	t.Flush()

@@ -153,6 +153,7 @@ func (e *Engine) collectSites() {
 		for _, p := range s.points {
 			if p.discovered && p.id != 0 && slices.Contains(update.Flush, p.endpoints[0].pw.site.VEID) {
 				e.macs.Flush(p.id)
+				e.snoopLoss(p)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/fdb"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
+	"github.com/p4vpls/p4vpls/controller/internal/decide/snooping"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -32,6 +33,8 @@ type Tunnels interface {
 type Output struct {
 	// Delta has the attachments, VSIs and MACs.
 	Delta fib.Delta
+	// Snooping is for the table of groups, which adds its own part to the Delta.
+	Snooping snooping.Topology
 
 	RemovePWs    []ldp.PWKey
 	SetPWs       map[ldp.PWKey]ldp.LocalPW
@@ -170,6 +173,7 @@ func (e *Engine) Decide() Output {
 	}
 	for s := range touched {
 		e.program(s)
+		e.snoop(s)
 		e.signal(s)
 		e.report(s)
 	}

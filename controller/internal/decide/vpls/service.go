@@ -24,6 +24,8 @@ type service struct {
 	resumeAt time.Time
 	// adopted is set once it has taken over its MACs from the switch.
 	adopted bool
+	// snoops is set while snooping knows of it.
+	snoops bool
 
 	// heard are the MAC withdrawals that wait for the next decision.
 	heard   []withdrawal
@@ -102,6 +104,7 @@ func (e *Engine) setService(name string, config *intent.Service) {
 func (e *Engine) removeService(s *service) {
 	name := s.config.Name
 	e.macs.RemoveVSI(s.vsi)
+	e.stopSnooping(s)
 	for _, p := range s.points {
 		e.ids.bridgePorts.Release(p.key)
 		for _, ep := range p.endpoints {

@@ -1,0 +1,123 @@
+package snooping
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/p4vpls/p4vpls/controller/internal/deadline"
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/membership"
+)
+
+const (
+	// announceDelay gathers our reports, so that queries cannot draw them at any rate.
+	announceDelay = 200 * time.Millisecond
+	// maxRecords keeps an MLD report within IPv6's least MTU.
+	maxRecords = 60
+)
+
+// statics are a link's configured joins. Other PEs and routers know nothing of them, so we report them as a host would.
+type statics struct {
+	static set[staticJoin]
+	// unreported are the groups to speak of at announceAt.
+	unreported set[netip.Addr]
+	announceAt time.Time
+}
+
+type staticJoin struct {
+	port  fib.BridgePortID
+	group netip.Addr
+}
+
+// joinStatic makes the static joins those of the configuration.
+func (l *link) joinStatic() {
+	s := l.service
+	l.leaveStatic(func(j staticJoin) bool { return !slices.Contains(s.ports[j.port].config.Static, j.group) })
+	for id, p := range s.ports {
+		for _, group := range p.config.Static {
+			j := staticJoin{id, group}
+			if _, joined := l.static[j]; !joined && group.Is6() == l.ipv6 && p.overflowed.IsZero() && l.Admit(id, group) {
+				lazymap.Put(&l.static, j, struct{}{})
+				l.report(group)
+			}
+		}
+	}
+}
+
+func (l *link) leaveStatic(leaves func(staticJoin) bool) {
+	for j := range l.static {
+		if leaves(j) {
+			delete(l.static, j)
+			l.Release(j.port, j.group)
+			l.report(j.group)
+		}
+	}
+}
+
+func (l *link) staticPorts(group netip.Addr) (ports portList) {
+	for j := range l.static {
+		if j.group == group {
+			ports = append(ports, j.port)
+		}
+	}
+	return ports
+}
+
+func (l *link) answer(q membership.Query) {
+	for j := range l.static {
+		if !q.Group.IsValid() || q.Group == j.group {
+			l.report(j.group)
+		}
+	}
+}
+
+func (l *link) report(group netip.Addr) {
+	lazymap.Put(&l.unreported, group, struct{}{})
+	l.announceAt = deadline.Earliest(l.announceAt, l.service.now.Add(announceDelay))
+	l.touch()
+}
+
+// announce sends the reports that are due, in the querier's version, wherever a host's would go.
+func (l *link) announce() {
+	s := l.service
+	if !deadline.Due(l.announceAt, s.now) {
+		return
+	}
+	groups := slices.SortedFunc(maps.Keys(l.unreported), netip.Addr.Compare)
+	l.unreported, l.announceAt = nil, time.Time{}
+	querier, present := l.members.Querier()
+	if !present {
+		return
+	}
+	inReport := 1
+	if querier.Version == membership.V3 {
+		inReport = maxRecords
+	}
+	var from netip.Addr // RFC 4541, 2.1.1 allows 0.0.0.0, but MLD needs a link-local address
+	if m := s.mac; l.ipv6 {
+		from = netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
+	}
+	for _, to := range s.upstream {
+		for records := range slices.Chunk(l.records(groups, s.ports[to]), inReport) {
+			l.send(to, from, membership.Message{Report: &membership.Report{Version: querier.Version, Records: records}})
+		}
+	}
+}
+
+// records has a join for each group with a static port that frames from p could reach, and a leave for each with none at all.
+func (l *link) records(groups []netip.Addr, p *port) (records []membership.Record) {
+	reachable := func(id fib.BridgePortID) bool { return id != p.ID && (p.Mesh == 0 || p.Mesh != l.Mesh(id)) }
+	for _, group := range groups {
+		switch ports := l.staticPorts(group); {
+		case !p.Path.Forwarding:
+		case len(ports) == 0:
+			records = append(records, membership.Record{Type: membership.ToInclude, Group: group})
+		case slices.ContainsFunc(ports, reachable):
+			records = append(records, membership.Record{Type: membership.IsExclude, Group: group})
+		}
+	}
+	return records
+}
