@@ -182,8 +182,10 @@ func TestOurModulesLoadBesideUpstream(t *testing.T) {
 	// yanglint looks for imports beside a module, so ours must stand alone.
 	dir := t.TempDir()
 	args := []string{"-i", "-p", filepath.Join(upstream, "release"), "-p", filepath.Join(upstream, "third_party")}
-	for _, name := range []string{"p4vpls.yang", "p4vpls-deviations.yang"} {
-		text, err := files.ReadFile("yang/" + name)
+	ours, _ := fs.Glob(files, "yang/p4vpls*.yang")
+	for _, path := range ours {
+		name := filepath.Base(path)
+		text, err := files.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -218,7 +218,8 @@ func TestModuleLoadsBesideUpstream(t *testing.T) {
 	}
 	// yanglint looks for imports beside a module, so ours must stand alone.
 	dir := t.TempDir()
-	for _, name := range []string{"../yang/p4vpls.yang", "../yang/p4vpls-deviations.yang", moduleFile, "../../examples/basic.json"} {
+	ours, _ := filepath.Glob("../yang/p4vpls*.yang")
+	for _, name := range append(ours, moduleFile, "../../examples/basic.json") {
 		args = append(args, filepath.Base(name))
 		if err := os.WriteFile(filepath.Join(dir, filepath.Base(name)), []byte(read(t, name)), 0o644); err != nil {
 			t.Fatal(err)

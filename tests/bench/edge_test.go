@@ -145,8 +145,7 @@ type edge struct {
 	host     *lab.Host
 }
 
-// newBareEdge has services without ACs.
-func newBareEdge(b *testing.B, target lab.Target, s size) *edge {
+func newEdge(b *testing.B, target lab.Target, s size) *edge {
 	l := newLab(b, target)
 	e := &edge{PE: l.PE("pe"), b: b, lab: l, size: s, provider: newProvider(l, s)}
 	l.Core(e.PE, e.provider)
@@ -156,11 +155,6 @@ func newBareEdge(b *testing.B, target lab.Target, s size) *edge {
 	for _, pw := range e.provider.pws {
 		e.Config.VSI(serviceName(pw.service)).PW(pw.peer.id, uint32(pw.service))
 	}
-	return e
-}
-
-func newEdge(b *testing.B, target lab.Target, s size) *edge {
-	e := newBareEdge(b, target, s)
 	e.host = e.lab.Host("host", e.PE)
 	for n := 1; n <= s.services; n++ {
 		e.Config.VSI(serviceName(n)).Set("fdb/config/mac-aging-time", 3600).AC(e.host.Port.VLAN(ether.VLANID(n)))

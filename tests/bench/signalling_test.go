@@ -23,7 +23,7 @@ func BenchmarkAdvertise(b *testing.B) {
 }
 
 func advertise(b *testing.B, s size, repeatFRR bool) {
-	r := newRow(b, fmt.Sprintf("From the start of the process to %d PWs advertised", s.pws))
+	r := newRow(b, fmt.Sprintf("From the start of the process to %d PWs advertised, with a VLAN AC in each of our services", s.pws))
 	ours, theirs := r.measure("p4vpls", "ms"), r.measure("FRR ldpd", "ms")
 	r.ratio(theirs, ours, atLeast(3))
 	missing := frrtest.Find()
@@ -31,7 +31,7 @@ func advertise(b *testing.B, s size, repeatFRR bool) {
 		r.note("FRR is left out: %v", missing)
 	}
 	for b.Loop() {
-		e := newBareEdge(b, lab.Embedded, s)
+		e := newEdge(b, lab.Embedded, s)
 		ours.addTime(e.launch(eagerHelloInterval))
 		closeLab(e.lab)
 		if missing == nil && (repeatFRR || len(theirs.samples) == 0) {
