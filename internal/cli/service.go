@@ -23,7 +23,7 @@ func newService() *cobra.Command {
 // serviceFlags are the flags of service add that a ServiceSpec cannot hold as typed.
 type serviceFlags struct {
 	peers, spokes, portIDs []string
-	backup                 string
+	backup, transport      string
 	controlWord            bool
 }
 
@@ -52,6 +52,9 @@ that no other AC of the port takes. Missing interfaces and subinterfaces are mad
 
   # BGP does both, and each PE has its own site id
   p4vpls service add grey --ac eth2.40 --route-target 65000:400 --site-id 1
+
+  # Across a network that has no MPLS
+  p4vpls service add white --id 500 --ac eth2.50 --peer 192.0.2.5 --transport udp
 
   # An access switch that is homed to two PEs
   p4vpls service add red --id 200 --ac eth3 --spoke 192.0.2.1 --backup-spoke 192.0.2.2`,
@@ -90,6 +93,7 @@ that no other AC of the port takes. Missing interfaces and subinterfaces are mad
 	f.StringSliceVar(&flags.spokes, "spoke", nil, "`ADDRESS` at the far end of a spoke PW; repeat it for each")
 	f.StringVar(&flags.backup, "backup-spoke", "", "`ADDRESS` of a spoke that stands by for the only --spoke")
 	registerBGPFlags(cmd, &spec.BGP)
+	f.StringVar(&flags.transport, "transport", "", "`KIND` of tunnel to its peers, for all services: mpls, or gre or udp, which are not encrypted")
 	f.Uint16Var(&spec.MTU, "mtu", 0, "largest customer payload in `bytes`, which all PEs must share (default 1500)")
 	f.BoolVar(&flags.controlWord, "control-word", true, "offer the control word")
 	f.StringVar(&spec.Description, "description", "", "free `text`")
@@ -121,6 +125,11 @@ func (f *serviceFlags) fill(spec *peclient.ServiceSpec) (err error) {
 	}
 	if spec.PortIDs, err = parsePortIDs(f.portIDs); err != nil {
 		return err
+	}
+	switch spec.Transport = peclient.Encapsulation(strings.ToUpper(f.transport)); spec.Transport {
+	case "", peclient.MPLS, peclient.GRE, peclient.UDP:
+	default:
+		return fmt.Errorf("--transport %q is not mpls, gre or udp", f.transport)
 	}
 	switch pws := len(spec.Peers) + len(spec.Spokes); {
 	case pws > 0 && spec.ID == 0:
@@ -162,8 +171,8 @@ func newServiceDelete(conn *connection) *cobra.Command {
 	return &cobra.Command{
 		Use:   "delete NAME",
 		Short: "Delete a service",
-		Long: `Delete a service, with the interfaces and subinterfaces that 'service add' made
-for it and that nothing else uses.`,
+		Long: `Delete a service, with the interfaces, subinterfaces and tunnels that 'service add'
+made for it and that nothing else uses.`,
 		Example:           "  p4vpls service delete blue",
 		Args:              needs("the service's name"),
 		ValidArgsFunction: conn.completeServices,

@@ -22,6 +22,32 @@ func TestServiceDeleteLeavesNoDebris(t *testing.T) {
 	expect(t, "config get", before)
 }
 
+func TestTransportFlagMakesATunnelThatGoesWithItsLastService(t *testing.T) {
+	s := serve(t, gnmi.Security{})
+	before := run(t, "config get")
+	expect(t, "service add blue --id 1 --peer 192.0.2.2 --transport udp", "Added service blue, UDP tunnel to 192.0.2.2.\n")
+	expect(t, "service add red --id 2 --peer 192.0.2.2 --transport udp", "Added service red.\n")
+	s.state("tunnels/tunnel[192.0.2.2]/state", "encapsulation=UDP")
+	if _, _, stderr := invoke(t, "", "service add red --extend --transport gre"); !strings.Contains(stderr, "all PWs to 192.0.2.2 move to GRE") {
+		t.Errorf("another service's PW moved with the warning %q", stderr)
+	}
+	expect(t, "service delete blue", "Deleted service blue.\n")
+	expect(t, "service delete red", "Deleted service red, GRE tunnel to 192.0.2.2.\n")
+	expect(t, "config get", before)
+}
+
+func TestTransportFlagOfABGPServiceTakesNoPWOffItsLSP(t *testing.T) {
+	s := serve(t, gnmi.Security{})
+	for _, fallback := range []string{"false", "true"} {
+		status, _, stderr := invoke(t, "", "service add "+fallback+" --ac eth2 --vpls-id 65000:1 --transport udp")
+		config := strings.Join(strings.Fields(run(t, "config get")), "")
+		if status != 0 || !strings.Contains(config, `"config":{"encapsulation":"UDP","fallback":`+fallback) {
+			t.Errorf("exit status %d with %q, and no fallback=%s in %s", status, stderr, fallback, config)
+		}
+		s.state("tunnels/tunnel[192.0.2.2]/state", "encapsulation=MPLS")
+	}
+}
+
 func TestVLANACsPopAndPush(t *testing.T) {
 	serve(t, gnmi.Security{})
 	run(t, "service add blue --ac eth2.20")
@@ -57,6 +83,8 @@ func TestServiceMistakesChangeNothing(t *testing.T) {
 		"add red --ac eth2 --ac eth2":               "twice",
 		"add red --ac eth2 --mtu 10":                "mtu",
 		"add red --ac eth2 --port-id eth3=9":        "not a port that this service adds",
+		"add red --ac eth2 --transport ipsec":       "not mpls, gre or udp",
+		"add red --ac eth2 --transport udp":         "--transport is for PWs",
 		"delete red":                                `no service "red"`,
 		"delete default":                            `no service "default"`,
 		"delete *":                                  "cannot name a service",

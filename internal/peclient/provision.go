@@ -30,6 +30,8 @@ type ServiceSpec struct {
 	MTU         uint16
 	ControlWord *bool
 	BGP         BGPSpec
+	// Transport, unless empty, is what carries its PWs.
+	Transport Encapsulation
 	// Extend adds to a service that exists.
 	Extend bool
 }
@@ -41,7 +43,7 @@ func config(leaves object) object { return object{"config": leaves} }
 
 // Outcome is what else a change of a service did.
 type Outcome struct {
-	// Parts describes each interface and subinterface that came or went with it.
+	// Parts describes each interface, subinterface and tunnel that came or went with it.
 	Parts []string
 	// Notes are the effects that its user may not expect.
 	Notes []string
@@ -101,8 +103,13 @@ func (c *Client) AddService(ctx context.Context, spec ServiceSpec) (out Outcome,
 	if err := c.checkPointsAreNew(ctx, spec.Name, points); err != nil {
 		return out, err
 	}
+	out.Parts = ports.made
+	tunnels, err := c.planTransport(ctx, spec, &out)
+	if err != nil {
+		return out, err
+	}
 	req := &gpb.SetRequest{}
-	for _, edit := range append(ports.edits, edit{Path(instancePath, spec.Name), spec.instance(points)}) {
+	for _, edit := range slices.Concat(ports.edits, tunnels, []edit{{Path(instancePath, spec.Name), spec.instance(points)}}) {
 		value, err := json.Marshal(edit.value)
 		if err != nil {
 			return out, err
@@ -113,7 +120,7 @@ func (c *Client) AddService(ctx context.Context, spec ServiceSpec) (out Outcome,
 	if err != nil {
 		return out, err
 	}
-	return Outcome{ports.made, append(out.Notes, taking...)}, c.Set(ctx, req)
+	return Outcome{out.Parts, append(out.Notes, taking...)}, c.Set(ctx, req)
 }
 
 // checkName refuses the names that a gNMI path reads as "every service".
@@ -216,7 +223,7 @@ func endpoint(id, kind string, leaves object) object {
 	return object{"endpoint-id": id, "config": leaves}
 }
 
-// DeleteService removes a service, with the interfaces and subinterfaces that
+// DeleteService removes a service, with the interfaces, subinterfaces and tunnels that
 // AddService made and nothing else needs.
 func (c *Client) DeleteService(ctx context.Context, name string) (out Outcome, err error) {
 	if err := checkName(name); err != nil {
@@ -238,6 +245,11 @@ func (c *Client) DeleteService(ctx context.Context, name string) (out Outcome, e
 			req.Delete, out.Parts, gone[ac.value] = append(req.Delete, path), append(out.Parts, what), tags
 		}
 	}
+	tunnels, err := c.spareTunnels(ctx, name, &out)
+	if err != nil {
+		return out, err
+	}
+	req.Delete = append(req.Delete, tunnels...)
 	if out.Notes, err = c.noteOverlaps(ctx, name, gone, "the frames of %s now enter service %s, on %s"); err != nil {
 		return out, err
 	}
