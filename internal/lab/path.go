@@ -33,15 +33,33 @@ func (pe *PE) AwaitPath(peer Routed, by *CoreEnd) (tunnel peclient.Tunnel) {
 		if via := pe.gateway(to.Loopback); via != want {
 			return fmt.Errorf("%s: Linux reaches %s through %v, want %v", pe, to.Name, via, want)
 		}
-		for _, t := range Ask(pe, pe.Client.Tunnels) {
-			if t.Peer == to.Loopback {
-				tunnel = t
-			}
-		}
-		if !tunnel.Up() || tunnel.NextHop != want {
+		if tunnel = pe.Tunnel(peer); !tunnel.Up() || tunnel.NextHop != want {
 			return fmt.Errorf("%s: Linux reaches %s through %v, but the tunnel is %s through %v", pe, to.Name, want, health(tunnel.Health), tunnel.NextHop)
 		}
 		return nil
 	})
 	return tunnel
+}
+
+// Tunnel returns the PE's tunnel to a peer, or the zero Tunnel.
+func (pe *PE) Tunnel(peer Routed) peclient.Tunnel {
+	pe.lab.t.Helper()
+	for _, t := range Ask(pe, pe.Client.Tunnels) {
+		if t.Peer == peer.router().Loopback {
+			return t
+		}
+	}
+	return peclient.Tunnel{}
+}
+
+// AwaitPaths waits until the PE's tunnel to a peer spreads its flows over just these core links.
+func (pe *PE) AwaitPaths(peer Routed, by ...*CoreEnd) {
+	pe.lab.t.Helper()
+	pe.lab.Eventually(func() error {
+		paths := slices.DeleteFunc(pe.Tunnel(peer).Paths, func(p peclient.TunnelPath) bool { return !p.Up() })
+		if !slices.EqualFunc(paths, by, func(p peclient.TunnelPath, e *CoreEnd) bool { return p.NextHop == e.Far.Addr }) {
+			return fmt.Errorf("%s's paths to %s are %+v, want %v", pe, peer.router().Name, paths, by)
+		}
+		return nil
+	})
 }
