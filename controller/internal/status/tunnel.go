@@ -7,6 +7,9 @@ import (
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
+// TunnelRefused is the Reason of an IP tunnel whose packets ICMP has just turned back.
+const TunnelRefused Reason = "TUNNEL_REFUSED"
+
 // Tunnel is what carries the PWs to a peer.
 type Tunnel struct {
 	Reason Reason // empty when it is resolved

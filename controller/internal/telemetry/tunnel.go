@@ -59,6 +59,8 @@ func pathDetail(peer, nextHop netip.Addr, reason status.Reason) string {
 		return hop + " does not answer ARP"
 	case status.BFDDown:
 		return "BFD says that the path has failed"
+	case status.TunnelRefused:
+		return fmt.Sprintf("ICMP says that %s has no IP tunnel to us, or that a filter is in the way", peer)
 	case status.Standby:
 		return "other paths carry the flows"
 	}

@@ -42,8 +42,13 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 	}
 
 	var advertise *mpls.Label
-	if f.in != 0 && t.switchLabel(f.in, &f.lsp, ps.choose(f.used, t.maxPaths)) {
+	switch {
+	case f.in == 0:
+	case ps.best().labelled() && t.settling(t.adoptedLSPs[f.in], ps):
 		advertise = new(f.in)
+	case t.switchLabel(f.in, &f.lsp, ps.choose(f.used, t.maxPaths)):
+		advertise = new(f.in)
+		delete(t.adoptedLSPs, f.in)
 	}
 	if t.local[prefix] {
 		advertise = new(mpls.ImplicitNull)

@@ -6,18 +6,18 @@ import "time"
 const settleTime = 15 * time.Second
 
 // BeginRestart says that neighbours keep the labels of an earlier process. Their sessions return one by
-// one, so a tunnel that the switch holds is left alone until all its paths are ready, or something fails.
+// one, so a tunnel or an LSP that the switch holds is left alone until all its paths are ready, or something fails.
 func (t *Table) BeginRestart() { t.settleEnd = time.Now().Add(settleTime) }
 
-// EndRestart has every tunnel written as it is now.
+// EndRestart has every tunnel and LSP written as it is now.
 func (t *Table) EndRestart() {
 	t.dirtyAll = t.dirtyAll || !t.settleEnd.IsZero()
 	t.settleEnd = time.Time{}
 }
 
-// settling reports whether the switch should keep an earlier process's paths for tun, in place of these.
-func (t *Table) settling(tun *tunnel, routed paths) bool {
-	if !t.adopted[tun.entry.id] || !time.Now().Before(t.settleEnd) {
+// settling reports whether the switch should keep the paths that were adopted, in place of the routed ones.
+func (t *Table) settling(adopted bool, routed paths) bool {
+	if !adopted || !time.Now().Before(t.settleEnd) {
 		return false
 	}
 	for _, p := range routed {

@@ -80,10 +80,11 @@ type Table struct {
 	groups     map[fib.NextHopID][]fib.NextHopID // as written
 	watched    map[Hop]bool
 
-	// adopted are the next hops that an earlier process left, until their tunnel is written.
-	adopted   map[fib.NextHopID]bool
-	settleEnd time.Time
-	deadline  time.Time
+	// adopted and adoptedLSPs are what an earlier process left, until they are written.
+	adopted     map[fib.NextHopID]bool
+	adoptedLSPs map[mpls.Label]bool
+	settleEnd   time.Time
+	deadline    time.Time
 
 	dirtyFECs    map[netip.Prefix]bool
 	dirtyTunnels bool
@@ -133,11 +134,13 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 		vias:        map[Hop]*via{},
 		groups:      map[fib.NextHopID][]fib.NextHopID{},
 		adopted:     map[fib.NextHopID]bool{},
+		adoptedLSPs: map[mpls.Label]bool{},
 		watched:     map[Hop]bool{},
 		dirtyFECs:   map[netip.Prefix]bool{},
 	}
 	for _, label := range held.LSPs {
 		t.labels.Avoid(label)
+		t.adoptedLSPs[label] = true
 	}
 	for _, id := range held.NextHops {
 		t.nextHopIDs.Avoid(id)

@@ -167,7 +167,7 @@ func TestOrderedControl(t *testing.T) {
 }
 
 func TestOwnAddress(t *testing.T) {
-	table, self := newTable(), addr("192.0.2.1")
+	table := newTable()
 	for explicit, want := range map[bool]mpls.Label{false: mpls.ImplicitNull, true: mpls.ExplicitNull} {
 		table.Configure([]netip.Addr{self}, &intent.Router{ExplicitNull: explicit})
 		table.Resolve()

@@ -40,6 +40,7 @@ type tunnel struct {
 	entry    nextHop
 	members  map[Hop]*nextHop
 	hold     hold
+	feedback feedback
 	accepted netip.Addr // our address to which the peer may send in IP
 	reported status.Tunnel
 }
@@ -97,13 +98,17 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	if choice.Kind == 0 || choice.Fallback {
 		w = t.lspWay(peer, &tun.hold, tun.used)
 	}
-	if choice.Kind != 0 && !w.used.usable() && !t.settling(tun, w.routed) {
+	if choice.Kind != 0 && !w.used.usable() && !t.settling(t.adopted[tun.entry.id], w.routed) {
 		w = way{routed: t.ipPaths(peer), ip: fib.IPTunnel{Kind: choice.Kind, Src: local, Dst: peer}}
 		w.used = w.routed.choose(tun.used, t.maxPaths)
 	}
 	tun.way = w
 
 	old, first := tun.Tunnel, w.used.best()
+	pathMTU, refused := t.heard(tun)
+	if refused && first.reason == "" {
+		first.reason = status.TunnelRefused
+	}
 	if id := t.lsrID(peer); t.failedPeers[id] || t.failedPeers[t.peers[id].TransportAddress] {
 		first.reason = status.BFDDown
 	}
@@ -114,13 +119,13 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	case first.reason != "":
 		t.writeMembers(peer, tun, nil)
 		t.write(&tun.entry, first, w.ip)
-	case !t.settling(tun, w.routed):
+	case !t.settling(t.adopted[tun.entry.id], w.routed):
 		t.writePaths(peer, tun)
 	}
 
 	tun.Tunnel = Tunnel{Reason: first.reason, NextHop: tun.entry.id, FloodPorts: t.floodPorts(tun), AcceptsIP: local.IsValid()}
 	if tun.Reason == "" {
-		tun.Room = t.room(tun.way)
+		tun.Room = t.room(tun.way, pathMTU)
 	}
 	t.report(peer, tun)
 	return !reflect.DeepEqual(old, tun.Tunnel)
@@ -230,8 +235,11 @@ func (t *Table) floodPorts(tun *tunnel) []fib.PortID {
 }
 
 // room returns how many bytes may follow the tunnel's headers in a frame, or 0 if that is unknown.
-func (t *Table) room(w way) (room int) {
+func (t *Table) room(w way, pathMTU int) (room int) {
 	const ethernetHeader = 14
+	if pathMTU != 0 {
+		room = pathMTU - intent.TunnelOverhead(w.ip.Kind)
+	}
 	for _, p := range w.used {
 		n := t.links[p.hop.Link].MTU - ethernetHeader
 		if w.ip.Kind != 0 || p.label != mpls.ImplicitNull {
