@@ -58,6 +58,8 @@ func (t *term) loop(ctx context.Context) error {
 			t.snooper.table.Hear(t.snooper.inbox.Drain(), time.Now())
 		case r := <-t.snooper.requests:
 			r.answer <- t.snooper.table.Status(r.query)
+		case u := <-t.unreachables:
+			t.transport.Unreachable(u)
 		case <-t.electionEnd:
 			t.standBy()
 		case <-t.restartEnd:

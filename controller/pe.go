@@ -86,7 +86,9 @@ func (p *pe) exportRefusals() {
 		"ldp": func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
 		"bfd": func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
 		"transport": func(t *term) map[string]uint64 {
-			return map[string]uint64{"prefix_limit": t.refusedFECs.Load(), "path_group_limit": t.refusedGroups.Load()}
+			return map[string]uint64{
+				"prefix_limit": t.refusedFECs.Load(), "path_group_limit": t.refusedGroups.Load(), "icmp_limit": t.refusedICMP.Load(),
+			}
 		},
 		"host": func(t *term) map[string]uint64 {
 			s := t.host.Stats()

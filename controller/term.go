@@ -52,6 +52,8 @@ type term struct {
 	snooper       *snooper
 	refusedFECs   atomic.Uint64
 	refusedGroups atomic.Uint64
+	refusedICMP   atomic.Uint64
+	unreachables  chan transport.Unreachable
 	routeRequests chan chan<- iter.Seq[status.Route]
 	useRequests   chan chan<- map[bgp.PathID]site.Use
 
@@ -97,6 +99,7 @@ func newTerm(p *pe) (*term, error) {
 		links: map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
+	t.unreachables = make(chan transport.Unreachable, maxUnreachables)
 	opts := p.target.driver
 	opts.PacketIn = t.onPunt
 	opts.Adopting = t.readJournal

@@ -6,6 +6,7 @@ import "github.com/p4vpls/p4vpls/controller/internal/fib"
 func (t *term) onPunt(p fib.Punt) {
 	switch p.Reason {
 	case fib.ToHost:
+		t.noteUnreachable(p.Frame)
 		t.host.Inject(p.Link.Port, p.Frame)
 	case fib.LACP:
 

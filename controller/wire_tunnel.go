@@ -12,7 +12,7 @@ func (t *term) noteUnreachable(frame []byte) {
 		select {
 		case t.unreachables <- u:
 		default:
-			t.refusedUnreachables.Add(1)
+			t.refusedICMP.Add(1)
 		}
 	}
 }

@@ -45,6 +45,10 @@ func TunnelOverhead(kind fib.IPTunnelKind) int {
 	return wordBytes
 }
 
+func (c Change) tunnelOverhead(peer netip.Addr) int {
+	return TunnelOverhead(cmp.Or(c.Router, &Router{}).IPTunnels.To(peer).Kind)
+}
+
 // readIPTunnels comes after LDP and BGP, whose ids are the default source.
 func (k *check) readIPTunnels(c *cursor) {
 	const source = "config/source"
