@@ -60,7 +60,7 @@ func (s PWStatus) String() string {
 // MaxDescriptionLength is the most bytes that a description may have when sent.
 const MaxDescriptionLength = 80
 
-// PWParameters holds a PW's interface parameters (RFC 8077, RFC 4448, RFC 6391).
+// PWParameters holds a PW's interface parameters (RFC 8077, RFC 4448, RFC 5085, RFC 6391).
 // A zero field is absent on the wire.
 type PWParameters struct {
 	MTU           uint16
@@ -68,12 +68,14 @@ type PWParameters struct {
 	Description   string
 	FlowTransmit  bool // the sender can send flow labels
 	FlowReceive   bool // the sender can receive them
+	VCCV          VCCV
 }
 
 const (
 	parameterMTU           = 0x01
 	parameterDescription   = 0x03
 	parameterRequestedVLAN = 0x06
+	parameterVCCV          = 0x0c
 	parameterFlowLabel     = 0x17
 
 	flowTransmitBit = 0x80
@@ -98,6 +100,9 @@ func (p PWParameters) append(b []byte) []byte {
 	if p.RequestedVLAN != 0 {
 		b = binary.BigEndian.AppendUint16(append(b, parameterRequestedVLAN, 4), p.RequestedVLAN)
 	}
+	if p.VCCV != (VCCV{}) {
+		b = append(b, parameterVCCV, 4, byte(p.VCCV.CC), byte(p.VCCV.CV))
+	}
 	if flow := flag[byte](p.FlowTransmit, flowTransmitBit) | flag[byte](p.FlowReceive, flowReceiveBit); flow != 0 {
 		b = append(b, parameterFlowLabel, 4, flow, 0)
 	}
@@ -120,6 +125,10 @@ func decodePWParameters(b []byte) (p PWParameters, err *Error) {
 			p.Description = string(v[:min(len(v), MaxDescriptionLength)])
 		case parameterRequestedVLAN:
 			p.RequestedVLAN = binary.BigEndian.Uint16(v)
+		case parameterVCCV:
+			if len(v) == 2 { // a PW can do without it, so another length is no error
+				p.VCCV = VCCV{CCTypes(v[0]), CVTypes(v[1])}
+			}
 		case parameterFlowLabel:
 			p.FlowTransmit, p.FlowReceive = v[0]&flowTransmitBit != 0, v[0]&flowReceiveBit != 0
 		}

@@ -32,6 +32,8 @@ var fieldNames = strings.Fields(`hdr.ldpid.lsr hdr.ldpid.lsid msg.type msg.id
 	addrl.addr mac generic.label lbl_req_msg_id fec.type fec.len fec.pfval
 	fec.pw.controlword fec.pw.pwtype fec.pw.groupid fec.pw.pwid pwgrouping.value
 	fec.vc.intparam.mtu fec.vc.intparam.desc fec.vc.intparam.vlanid fec.vc.intparam.flowlabel.t fec.vc.intparam.flowlabel.r
+	fec.vc.intparam.vccv.cctype_cw fec.vc.intparam.vccv.cctype_mplsra fec.vc.intparam.vccv.cctype_ttl1
+	fec.vc.intparam.vccv.cvtype_lspping fec.vc.intparam.vccv.cvtype_bfd1 fec.vc.intparam.vccv.cvtype_bfd3
 	fec.gen.agi.value fec.gen.saii.value fec.gen.taii.value intparam.mtu`)
 
 func fullName(field string) string {
@@ -86,6 +88,11 @@ func (f fields) addFEC(fec []FECElement) {
 			}
 			if p.RequestedVLAN != 0 {
 				f.add("fec.vc.intparam.vlanid", p.RequestedVLAN)
+			}
+			if cc, cv := p.VCCV.CC, p.VCCV.CV; cc != 0 {
+				const vccv = "fec.vc.intparam.vccv."
+				f.add(vccv+"cctype_cw", cc&CCAssociatedChannel != 0, vccv+"cctype_mplsra", cc&CCRouterAlert != 0, vccv+"cctype_ttl1", cc&CCTTLExpiry != 0)
+				f.add(vccv+"cvtype_lspping", cv&CVLSPPing != 0, vccv+"cvtype_bfd1", cv&CVBFDInIP != 0, vccv+"cvtype_bfd3", cv&CVBFD != 0)
 			}
 			if p.FlowTransmit || p.FlowReceive {
 				f.add("fec.vc.intparam.flowlabel.t", p.FlowTransmit, "fec.vc.intparam.flowlabel.r", p.FlowReceive)
@@ -236,7 +243,7 @@ func TestTsharkReadsWhatWeWrite(t *testing.T) {
 	bodies := []Body{
 		Hello{15, false, false, true, sender.LSRID, new(uint32(7))},
 		Initialization{Version: 1, KeepAliveTime: 180, Receiver: sender, FTSession: &FTSession{true, 120_000, 90_000}, TypedWildcard: true, UnrecognizedNotification: true},
-		LabelMapping{FEC: []FECElement{PWID{true, PWTypeEthernetTagged, 2, 3, PWParameters{1500, 100, "blue", true, false}}}, Label: 16, RequestID: new(uint32(4)), PWStatus: new(PWStandby)},
+		LabelMapping{FEC: []FECElement{PWID{true, PWTypeEthernetTagged, 2, 3, PWParameters{1500, 100, "blue", true, false, VCCV{CCAssociatedChannel | CCTTLExpiry, CVLSPPing | CVBFD}}}}, Label: 16, RequestID: new(uint32(4)), PWStatus: new(PWStandby)},
 		LabelMapping{
 			FEC:   []FECElement{GeneralizedPWID{true, PWTypeEthernet, AttachmentID{1, "vpls-id!"}, AttachmentID{1, "here"}, AttachmentID{1, "away"}}},
 			Label: MaxLabel, PWParameters: PWParameters{MTU: 9000}, PWGroupID: new(uint32(5)), PWStatus: new(PWStatus(0)),

@@ -1,5 +1,5 @@
 // Package bfd runs Bidirectional Forwarding Detection over IPv4, in
-// asynchronous mode: RFC 5880, with RFC 5881 for one hop and RFC 5883 for more.
+// asynchronous mode: RFC 5880, with RFC 5881 for one hop, RFC 5883 for more, and RFC 5885 for a PW.
 package bfd
 
 import (
@@ -22,8 +22,10 @@ type Key struct {
 	// Local is our address. A single-hop session may leave it to the kernel.
 	Local netip.Addr
 	// Interface is the Linux interface of a single-hop session. It is empty
-	// for a multihop session.
+	// for a multihop session, and only a name for a session in a PW.
 	Interface string
+	// PW is not zero for a session in a PW.
+	PW PWID
 }
 
 // Multihop reports whether the session follows RFC 5883.

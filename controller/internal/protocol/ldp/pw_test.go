@@ -177,6 +177,7 @@ func TestOddInterfaceParameters(t *testing.T) {
 		s.expect("answer")
 		l.wantReason(key(high, 1), Agreed)
 		equal(t, "description", l.pw(key(high, 1)).Remote.Description, "a")
+		equal(t, "VCCV", l.pw(key(high, 1)).Remote.VCCV, ldpwire.VCCV{CC: ldpwire.CCAssociatedChannel | ldpwire.CCRouterAlert, CV: ldpwire.CVLSPPing})
 	})
 }
 

@@ -258,10 +258,13 @@ func (s *pwFSM) advertisement() advertisement {
 	l := s.local
 	a := advertisement{label: l.LabelWithoutCW, pwType: l.Type, groupID: l.GroupID, parameters: ldpwire.PWParameters{
 		MTU: l.MTU, RequestedVLAN: uint16(l.RequestedVLAN), Description: l.Description,
-		FlowTransmit: l.FlowTransmit, FlowReceive: l.FlowReceive,
+		FlowTransmit: l.FlowTransmit, FlowReceive: l.FlowReceive, VCCV: l.VCCV,
 	}}
 	if s.controlWord() {
 		a.label, a.controlWord = l.Label, true
+	} else {
+		a.parameters.VCCV.CC &^= ldpwire.CCAssociatedChannel
+		a.parameters.VCCV.CV &^= ldpwire.CVBFD
 	}
 	return a
 }

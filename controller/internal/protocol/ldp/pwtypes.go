@@ -64,6 +64,8 @@ type LocalPW struct {
 	RequestedVLAN  ether.VLANID
 	Description    string // cut to ldpwire.MaxDescriptionLength
 	GroupID        uint32
+	// VCCV is advertised less what needs the control word, when we do without that.
+	VCCV ldpwire.VCCV
 	// Status is signalled in the PW Status TLV. From a peer that lacks the TLV
 	// our label is withdrawn instead, while Status is not zero.
 	Status ldpwire.PWStatus
@@ -80,6 +82,7 @@ type RemotePW struct {
 	RequestedVLAN ether.VLANID
 	Description   string
 	GroupID       uint32
+	VCCV          ldpwire.VCCV
 	Status        ldpwire.PWStatus
 	StatusTLV     bool // false when the peer signals faults by withdrawing its label
 }

@@ -32,10 +32,16 @@ func (f FEC) element(a advertisement, parameters ldpwire.PWParameters) []ldpwire
 			ControlWord: a.controlWord, Type: a.pwType, GroupID: a.groupID, ID: f.PWID, Parameters: parameters,
 		}}
 	}
-	return []ldpwire.FECElement{ldpwire.GeneralizedPWID{
-		ControlWord: a.controlWord, Type: a.pwType,
+	e := f.GeneralizedPWID()
+	e.ControlWord, e.Type = a.controlWord, a.pwType
+	return []ldpwire.FECElement{e}
+}
+
+// GeneralizedPWID returns the identifiers of a FEC 129 as they are on the wire.
+func (f FEC) GeneralizedPWID() ldpwire.GeneralizedPWID {
+	return ldpwire.GeneralizedPWID{
 		AGI: ldpwire.AttachmentID{Type: attachmentType, Value: string(f.AGI[:])}, SAII: f.SAII.wire(), TAII: f.TAII.wire(),
-	}}
+	}
 }
 
 func (f FEC) bare(a advertisement) []ldpwire.FECElement { return f.element(a, ldpwire.PWParameters{}) }
@@ -83,7 +89,7 @@ func remoteOf(m ldpwire.LabelMapping, e ldpwire.FECElement) RemotePW {
 		}
 	}
 	r.MTU, r.FlowTransmit, r.FlowReceive = parameters.MTU, parameters.FlowTransmit, parameters.FlowReceive
-	r.Description = cleanDescription(parameters.Description)
+	r.Description, r.VCCV = cleanDescription(parameters.Description), parameters.VCCV
 	if vlan := ether.VLANID(parameters.RequestedVLAN); vlan <= ether.MaxVLANID {
 		r.RequestedVLAN = vlan
 	}
