@@ -10,7 +10,7 @@ import (
 )
 
 // Ping is the call. It fails with FailedPrecondition when there is nothing to send a probe
-// into, and with NotFound when there is no such service or PW.
+// into, and with NotFound when there is no such PW.
 var Ping = call.Call[Request, Result]{Name: "ping", Sends: true}
 
 // What one call may ask for.
@@ -41,10 +41,11 @@ type Request struct {
 	Peer    netip.Addr `json:"peer,omitzero"`
 	// AllPaths probes each equal-cost path in turn, and not only the first.
 	AllPaths bool `json:"all-paths,omitempty"`
-	Count    int  `json:"count,omitempty"`
-	// Size is that of the IP packet in an LSP. In a PW it is the payload of the untagged
+	// Count is in a sweep how often a size is tried.
+	Count int `json:"count,omitempty"`
+	// Size is that of the IP packet in an LSP. In a PW it is the payload of the
 	// customer's frame that is as long as the probe, and so compares with the service's MTU.
-	// Zero is the smallest, or in a sweep the largest that the first link carries.
+	// One that is too small for the request is raised. In a sweep it is the largest to try.
 	Size int `json:"size,omitempty"`
 	// FullSize takes the service's MTU for Size.
 	FullSize bool `json:"full-size,omitempty"`
@@ -85,7 +86,7 @@ type Path struct {
 
 // Result is one probe's. Those of one path follow each other.
 type Result struct {
-	Path Path `json:"path"`
+	Path Path `json:"path,omitzero"`
 	// Sequence starts at 1 on each path.
 	Sequence int     `json:"sequence"`
 	Size     int     `json:"size"`
