@@ -33,7 +33,7 @@ var fieldNames = strings.Fields(`hdr.ldpid.lsr hdr.ldpid.lsid msg.type msg.id
 	fec.pw.controlword fec.pw.pwtype fec.pw.groupid fec.pw.pwid pwgrouping.value
 	fec.vc.intparam.mtu fec.vc.intparam.desc fec.vc.intparam.vlanid fec.vc.intparam.flowlabel.t fec.vc.intparam.flowlabel.r
 	fec.vc.intparam.vccv.cctype_cw fec.vc.intparam.vccv.cctype_mplsra fec.vc.intparam.vccv.cctype_ttl1
-	fec.vc.intparam.vccv.cvtype_lspping fec.vc.intparam.vccv.cvtype_bfd1 fec.vc.intparam.vccv.cvtype_bfd3
+	fec.vc.intparam.vccv.cvtype_lspping fec.vc.intparam.vccv.cvtype_bfd1
 	fec.gen.agi.value fec.gen.saii.value fec.gen.taii.value intparam.mtu`)
 
 func fullName(field string) string {
@@ -92,7 +92,7 @@ func (f fields) addFEC(fec []FECElement) {
 			if cc, cv := p.VCCV.CC, p.VCCV.CV; cc != 0 {
 				const vccv = "fec.vc.intparam.vccv."
 				f.add(vccv+"cctype_cw", cc&CCAssociatedChannel != 0, vccv+"cctype_mplsra", cc&CCRouterAlert != 0, vccv+"cctype_ttl1", cc&CCTTLExpiry != 0)
-				f.add(vccv+"cvtype_lspping", cv&CVLSPPing != 0, vccv+"cvtype_bfd1", cv&CVBFDInIP != 0, vccv+"cvtype_bfd3", cv&CVBFD != 0)
+				f.add(vccv+"cvtype_lspping", cv&CVLSPPing != 0, vccv+"cvtype_bfd1", cv&CVBFDInIP != 0)
 			}
 			if p.FlowTransmit || p.FlowReceive {
 				f.add("fec.vc.intparam.flowlabel.t", p.FlowTransmit, "fec.vc.intparam.flowlabel.r", p.FlowReceive)

@@ -3,6 +3,7 @@ package oam
 import (
 	"sync/atomic"
 
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -24,10 +25,21 @@ var dropNames = [drops]string{"off", "queue_full", "malformed", "ttl_expired", "
 
 type counters struct {
 	requestsIn, repliesOut, requestsOut, repliesIn, timeExceeded atomic.Uint64
+	expiredPackets, expiredOctets                                atomic.Uint64
 	dropped                                                      [drops]atomic.Uint64
 }
 
 func (a *Agent) drop(why drop) { a.counters.dropped[why].Add(1) }
+
+func (a *Agent) countExpired(in arrival) {
+	a.counters.expiredPackets.Add(1)
+	a.counters.expiredOctets.Add(uint64(in.length))
+}
+
+// Expired counts the frames that were no OAM, and that the pipeline would have dropped for their TTL had it not punted them.
+func (a *Agent) Expired() fib.Count {
+	return fib.Count{Packets: a.counters.expiredPackets.Load(), Octets: a.counters.expiredOctets.Load()}
+}
 
 // Counters returns the totals so far.
 func (a *Agent) Counters() status.OAMCounters {

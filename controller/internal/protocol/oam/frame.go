@@ -23,9 +23,10 @@ const (
 
 // arrival is a frame that the pipeline punted.
 type arrival struct {
-	at   time.Time
-	link fib.CoreLinkID
-	macs []byte
+	at     time.Time
+	link   fib.CoreLinkID
+	macs   []byte
+	length int
 	// tunnelSource is valid if the labels came in GRE or UDP.
 	tunnelSource netip.Addr
 	stack        []mpls.Entry
@@ -36,7 +37,7 @@ func parseFrame(frame []byte) (a arrival, ok bool) {
 	if len(frame) < ethernetLength {
 		return a, false
 	}
-	a.macs, a.payload = frame[:macsLength], frame[ethernetLength:]
+	a.macs, a.payload, a.length = frame[:macsLength], frame[ethernetLength:], len(frame)
 	switch be.Uint16(frame[macsLength:]) {
 	case etherTypeMPLS:
 	case etherTypeIPv4:

@@ -59,6 +59,7 @@ func (a *Agent) fromPW(in arrival, popped int, pw *PW) {
 	case isUDP && (d.dst.Port() == echo.Port || d.src.Port() == echo.Port):
 		a.onEcho(&request{arrival: in, popped: popped, pw: pw}, d)
 	case in.expired():
+		a.countExpired(in)
 		a.drop(dropTTLExpired)
 	default:
 		a.drop(dropMalformed)
@@ -80,8 +81,10 @@ func (a *Agent) fromLSP(in arrival, popped int) {
 	case !in.expired():
 		a.drop(dropMalformed)
 	case bare && p.deservesICMP():
+		a.countExpired(in)
 		a.enqueue(func(ctx context.Context) { a.reportExpiry(ctx, in, popped, p) })
 	default:
+		a.countExpired(in)
 		a.drop(dropTTLExpired)
 	}
 }
