@@ -71,6 +71,10 @@ func (l *link) hear(p *port, packet multicast.Packet) {
 	case m.Report != nil:
 		s.count(status.ReportHeard, 1)
 		l.members.Report(p.ID, *m.Report, s.now)
+		if f := s.family(l.ipv6); !f.hosts && slices.ContainsFunc(m.Report.Records, func(r membership.Record) bool { return fib.Snoopable(r.Group) }) {
+			f.hosts = true
+			s.review()
+		}
 	case packet.PIM.Hello != nil:
 		s.count(status.HelloHeard, 1)
 		if !l.pim.Hello(p.ID, packet.Source, *packet.PIM.Hello, s.now) {

@@ -140,7 +140,7 @@ func (p *port) unlist() {
 
 func (s *service) removePort(p *port) {
 	// With the port goes the record of its groups, so it cannot merely be lost.
-	if p.joins > 0 || !p.overflowed.IsZero() || slices.Contains(s.routers, p.ID) {
+	if p.joins > 0 || p.flooding() != "" || slices.Contains(s.routers, p.ID) {
 		for _, other := range s.ports {
 			other.gain()
 		}

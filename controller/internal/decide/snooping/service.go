@@ -29,12 +29,13 @@ type service struct {
 	// These follow from the ports and links, and stale says that they may no longer.
 	stale      bool
 	forwarding int
-	// everything are the ports that get every group, routers all router ports, and
-	// upstream those that get reports.
-	everything, routers, upstream portList
-	ipv4, ipv6                    family
-	reports                       target
-	written                       *fib.Snooping
+	// insatiable are the ports that want every group, and learning those that may.
+	insatiable, learning portList
+	// routers are all router ports, and upstream the ports that get reports.
+	routers, upstream portList
+	ipv4, ipv6        family
+	reports           target
+	written           *fib.Snooping
 
 	entries      map[fib.GroupKey]*entry
 	replications map[string]*replication
@@ -52,6 +53,8 @@ type family struct {
 	target
 	// flooding says why they are flooded whatever the setting.
 	flooding string
+	// hosts says that some host has joined a group. Without a querier we cannot keep track of them.
+	hosts bool
 }
 
 func (t *Table) newService(vsi fib.VSIID, config *Service) *service {
@@ -179,13 +182,16 @@ func (s *service) survey() {
 	s.serviceTimers.Set(s, next)
 	s.stale = false
 
-	s.forwarding, s.everything, s.routers, s.upstream = 0, nil, nil, nil
+	s.forwarding, s.insatiable, s.learning, s.routers, s.upstream = 0, nil, nil, nil, nil
 	for id, p := range s.ports {
 		if p.staticRouter() {
 			s.routers = append(s.routers, id)
 		}
-		if p.staticRouter() || !p.overflowed.IsZero() || !p.gained.IsZero() && p.Path.Forwarding {
-			s.everything = append(s.everything, id)
+		if p.staticRouter() || !p.overflowed.IsZero() {
+			s.insatiable = append(s.insatiable, id)
+		}
+		if !p.gained.IsZero() {
+			s.learning = append(s.learning, id)
 		}
 		if p.Path.Forwarding {
 			s.forwarding++
@@ -245,7 +251,7 @@ func (s *service) aimFamily(f *family, ipv6 bool) {
 		if tagged = tagged || l.vlans != (status.VLANs{}); l.ipv6 == ipv6 {
 			_, present := l.members.Querier()
 			routers, queried, complete = append(routers, l.routers...), queried || present, complete || l.members.Complete()
-			routed = routed || s.Config.PIM && l.pim.DR().IsValid()
+			routed = routed || s.Config.PIM && !f.hosts && l.pim.DR().IsValid()
 		}
 	}
 	was := f.flooding
@@ -295,13 +301,13 @@ func (s *service) reportPorts() *portList {
 
 // outgoing returns where to send a group that some ports want, or nil for everywhere.
 func (s *service) outgoing(ports portList) *portList {
-	ports = append(ports, s.everything...)
+	ports = append(ports, s.insatiable...)
 	for _, id := range ports {
 		if !s.ports[id].lost.IsZero() {
 			return nil
 		}
 	}
-	return s.narrow(ports)
+	return s.narrow(append(ports, s.learning...))
 }
 
 // narrow keeps the ports that forward, and returns nil if no other does.
