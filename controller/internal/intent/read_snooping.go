@@ -79,7 +79,7 @@ func readQuerier(c *cursor) Querier {
 		c.fail("ipv6-address", "%q is not in fe80::/10, so hosts would ignore its queries", c.text("ipv6-address"))
 	}
 	if !c.has("ipv4-address") && !c.has("ipv6-address") {
-		c.refuse("needs an address for the querier", "vlans", "query-max-response-time")
+		c.refuse("needs an address for the querier", "vlans")
 		return q
 	}
 	for _, v := range c.find("vlans").Values() {

@@ -68,3 +68,6 @@ func (e *End) JoinGroup(group, source netip.Addr) (leave func(), err error) {
 func (n *Node) SetSysctl(name, value string) error {
 	return n.Do(func() error { return os.WriteFile("/proc/sys/"+name, []byte(value), 0) })
 }
+
+// Open returns a packet socket, for a sender that cannot wait for Send to make one each time.
+func (e *End) Open() (*os.File, error) { return e.open() }

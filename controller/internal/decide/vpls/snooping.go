@@ -51,3 +51,12 @@ func (e *Engine) snoopFlush(p *point, w ldp.MACWithdraw) {
 }
 
 func (e *Engine) snoopLoss(p *point) { e.out.Snooping.Lost = append(e.out.Snooping.Lost, p.id) }
+
+// snoopTopologyChange tells snooping that any listener of a service may be behind any of its points.
+func (e *Engine) snoopTopologyChange(s *service) {
+	if s.snoops {
+		for _, p := range s.points {
+			e.out.Snooping.Gained = append(e.out.Snooping.Gained, p.id)
+		}
+	}
+}
