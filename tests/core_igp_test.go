@@ -2,6 +2,7 @@ package tests
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +20,8 @@ var (
 )
 
 // start starts the lab with the IGP on each PE. It returns a way to set the cost of a core link's end.
-func (g igp) start(t *testing.T, l *lab.Lab) (setCost func(pe *lab.PE, core, cost int)) {
+// The zebras of the PEs in withoutObjects use no nexthop objects.
+func (g igp) start(t *testing.T, l *lab.Lab, withoutObjects ...*lab.PE) (setCost func(pe *lab.PE, core, cost int)) {
 	if err := frrtest.Find(); err != nil {
 		t.Skip(err)
 	}
@@ -28,7 +30,11 @@ func (g igp) start(t *testing.T, l *lab.Lab) (setCost func(pe *lab.PE, core, cos
 	daemons := map[*lab.PE]*frrtest.Daemon{}
 	for i, pe := range l.PEs {
 		config := strings.Replace(readRepoFile(t, "examples/frr/"+g.daemon+".conf"), ".2001.00", fmt.Sprintf(".2%03d.00", i+1), 1)
-		daemons[pe] = frrtest.Start(t, pe.Do).Daemon(g.daemon, config)
+		router := frrtest.Start(t, pe.Do)
+		if slices.Contains(withoutObjects, pe) {
+			router.OwnNextHops()
+		}
+		daemons[pe] = router.Daemon(g.daemon, config)
 	}
 	return func(pe *lab.PE, core, cost int) {
 		_, err := daemons[pe].Run("configure terminal", "interface "+pe.Cores[core].Twin(), fmt.Sprint(g.costCommand, " ", cost))
@@ -94,6 +100,7 @@ func TestPingSurvivesTwentyFlapsUnderOSPF(t *testing.T) {
 		l.Mesh(blue, bluePW, pe1, pe2)
 		h1, h2 := site(l, "h1", pe1), site(l, "h2", pe2)
 		setCost := ospf.start(t, l)
+		pe1.AwaitPaths(pe2, pe1.Cores...) // from a nexthop group
 		setCost(pe1, spare, 20)
 		setCost(pe2, spare, 20)
 		awaitPaths(pe1, pe2, best)

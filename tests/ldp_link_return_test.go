@@ -20,7 +20,8 @@ func TestLinkReturnsBeforeItsLabels(t *testing.T) {
 		l.Core(p2, pe2)
 		l.Mesh(blue, bluePW, pe1, pe2)
 		h1, h2 := site(l, "h1", pe1), site(l, "h2", pe2)
-		setCost := ospf.start(t, l)
+		setCost := ospf.start(t, l, pe1)
+		pe1.AwaitPaths(pe2, pe1.Cores...)
 		setCost(pe1, spare, 20)
 		setCost(pe2, spare, 20)
 		awaitPaths(pe1, pe2, best)
@@ -46,13 +47,20 @@ func TestLinkReturnsBeforeItsLabels(t *testing.T) {
 			})
 		}
 		tr.await()
+		l.Check(lacks(operate(l, pe1, "show tunnels"), ` up +core1 .* held until`))
 		core, f := l.Tap(p2.Cores[0].End), h1.Frame(h2.MAC)
 		h1.Expect(f, h2)
 		onTheWire(l, core, f)
 
+		// With equal costs the route has both ways, and the tunnel only the one with a label.
+		setCost(pe1, spare, 10)
+		l.Eventually(func() error {
+			return lacks(operate(l, pe1, "show tunnels"), ` down +core0 .* no-transport-label`, ` up +core1 .* -$`)
+		})
 		p1.Config.LDPInterface("core0")
 		p1.Apply()
-		awaitPaths(pe1, pe2, best)
+		pe1.AwaitPaths(pe2, pe1.Cores...)
+		pe2.AwaitPath(pe1, pe2.Cores[best])
 		t.Logf("%d frames were lost", tr.stopAfterReroutes(1))
 		if after := lastChanges(); after != before {
 			t.Errorf("the PW went down: its ends last changed at %s, and before at %s", after, before)
