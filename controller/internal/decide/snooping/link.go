@@ -117,8 +117,10 @@ func (l *link) schedule() {
 	s := l.service
 	next := deadline.Earliest(l.members.Deadline(), l.pim.Deadline(), l.announceAt)
 	if s.linkTimers.Set(l, next); next.IsZero() && l.vlans != (status.VLANs{}) {
-		for j := range l.static {
-			l.Release(j.port, j.group)
+		for group, ports := range l.static {
+			for _, id := range ports {
+				l.Release(id, group)
+			}
 		}
 		delete(s.links, l.linkKey)
 	}
@@ -127,7 +129,7 @@ func (l *link) schedule() {
 func (l *link) removePort(id fib.BridgePortID) {
 	l.members.RemovePort(id)
 	l.pim.RemovePort(id)
-	l.leaveStatic(func(j staticJoin) bool { return j.port == id })
+	l.leaveStatic(func(port fib.BridgePortID, _ netip.Addr) bool { return port == id })
 	l.pimRevision = 0 // so that its routers are worked out again
 	l.touch()
 }
@@ -151,7 +153,7 @@ func (l *link) wanting(group netip.Addr) (ports portList, known bool) {
 	if ports = slices.Collect(l.members.Listeners(group)); len(ports) > 0 && !l.complete {
 		return nil, false
 	}
-	ports = append(ports, l.staticPorts(group)...)
+	ports = append(ports, l.static[group]...)
 	if joined := l.pim.Outgoing(group); joined != nil {
 		return slices.Concat(ports, joined, l.deaf), true
 	}

@@ -92,6 +92,11 @@ func (p *port) flooding() status.Flooding {
 	return ""
 }
 
+// mayListen is false if we know that nobody behind the port wants any group.
+func (p *port) mayListen() bool {
+	return p.joins > 0 || p.flooding() != "" || slices.Contains(p.service.routers, p.ID)
+}
+
 func (p *port) staticRouter() bool { return p.config.Router || p.Path.PW && p.service.Config.RouterPWs }
 
 // portList is in no order, and may repeat a port, until it is sorted.
@@ -140,7 +145,7 @@ func (p *port) unlist() {
 
 func (s *service) removePort(p *port) {
 	// With the port goes the record of its groups, so it cannot merely be lost.
-	if p.joins > 0 || p.flooding() != "" || slices.Contains(s.routers, p.ID) {
+	if p.mayListen() {
 		for _, other := range s.ports {
 			other.gain()
 		}

@@ -46,7 +46,7 @@ func (s *service) status(groups bool) *status.SnoopedService {
 			if r != nil && outgoing[r] == nil {
 				outgoing[r] = s.names(r.ports)
 			}
-			listeners := portList(slices.AppendSeq(l.staticPorts(group), l.members.Listeners(group))).sorted()
+			listeners := portList(append(slices.Collect(l.members.Listeners(group)), l.static[group]...)).sorted()
 			out.Groups = append(out.Groups, status.MulticastGroup{
 				Address: group, VLANs: l.vlans, Listeners: s.names(listeners), Outgoing: outgoing[r], Flooded: r == nil,
 			})

@@ -30,6 +30,8 @@ type Topology struct {
 	// Gained are ports behind which anybody may now be. Whoever was behind one that is
 	// Lost may now be anywhere. Both are apart from what Services implies.
 	Gained, Lost []fib.BridgePortID
+	// Moves are the only sign of a change that nobody signals, as in a customer's own spanning tree.
+	Moves set[fib.Move]
 }
 
 // Service is a VSI that snoops.
@@ -106,6 +108,11 @@ func (t *Table) Apply(change Topology, now time.Time) {
 	for _, id := range change.Lost {
 		if p := t.ports[id]; p != nil {
 			p.lose()
+		}
+	}
+	for m := range change.Moves {
+		if from, to := t.ports[m.From], t.ports[m.To]; from != nil && to != nil && from.mayListen() {
+			to.gain()
 		}
 	}
 }

@@ -105,6 +105,13 @@ func TestAChangeFloodsOnlyWhatItMayHaveMoved(t *testing.T) {
 	r.expect(unseen, uplink)
 }
 
+func TestAStationThatMovesMayTakeItsPortsGroupsAlong(t *testing.T) {
+	r := settledRig(t, nil)
+	r.join(ac1, news)
+	r.change(Topology{Moves: set[fib.Move]{{From: ac1, To: pw1}: {}, {From: ac2, To: ac3}: {}, {From: 98, To: 99}: {}}})
+	r.expect(news, uplink, ac1, pw1)
+}
+
 func TestAQueryFromBeforeAChangeEndsNoFlood(t *testing.T) {
 	r := settledRig(t, nil)
 	r.round(func() {

@@ -21,56 +21,51 @@ const (
 
 // statics are a link's configured joins. Other PEs and routers know nothing of them, so we report them as a host would.
 type statics struct {
-	static set[staticJoin]
+	static map[netip.Addr]portList
 	// unreported are the groups to speak of at announceAt.
 	unreported set[netip.Addr]
 	announceAt time.Time
 }
 
-type staticJoin struct {
-	port  fib.BridgePortID
-	group netip.Addr
-}
-
 // joinStatic makes the static joins those of the configuration.
 func (l *link) joinStatic() {
 	s := l.service
-	l.leaveStatic(func(j staticJoin) bool { return !slices.Contains(s.ports[j.port].config.Static, j.group) })
+	l.leaveStatic(func(id fib.BridgePortID, group netip.Addr) bool {
+		return !slices.Contains(s.ports[id].config.Static, group)
+	})
 	for id, p := range s.ports {
 		for _, group := range p.config.Static {
-			j := staticJoin{id, group}
-			if _, joined := l.static[j]; !joined && group.Is6() == l.ipv6 && p.overflowed.IsZero() && l.Admit(id, group) {
-				lazymap.Put(&l.static, j, struct{}{})
+			if group.Is6() == l.ipv6 && !slices.Contains(l.static[group], id) && p.overflowed.IsZero() && l.Admit(id, group) {
+				lazymap.Put(&l.static, group, append(l.static[group], id))
 				l.report(group)
 			}
 		}
 	}
 }
 
-func (l *link) leaveStatic(leaves func(staticJoin) bool) {
-	for j := range l.static {
-		if leaves(j) {
-			delete(l.static, j)
-			l.Release(j.port, j.group)
-			l.report(j.group)
+func (l *link) leaveStatic(leaves func(fib.BridgePortID, netip.Addr) bool) {
+	for group, ports := range l.static {
+		l.static[group] = slices.DeleteFunc(ports, func(id fib.BridgePortID) bool {
+			if !leaves(id, group) {
+				return false
+			}
+			l.Release(id, group)
+			l.report(group)
+			return true
+		})
+		if len(l.static[group]) == 0 {
+			delete(l.static, group)
 		}
 	}
-}
-
-func (l *link) staticPorts(group netip.Addr) (ports portList) {
-	for j := range l.static {
-		if j.group == group {
-			ports = append(ports, j.port)
-		}
-	}
-	return ports
 }
 
 func (l *link) answer(q membership.Query) {
-	for j := range l.static {
-		if !q.Group.IsValid() || q.Group == j.group {
-			l.report(j.group)
+	if !q.Group.IsValid() {
+		for group := range l.static {
+			l.report(group)
 		}
+	} else if l.static[q.Group] != nil {
+		l.report(q.Group)
 	}
 }
 
@@ -111,7 +106,7 @@ func (l *link) announce() {
 func (l *link) records(groups []netip.Addr, p *port) (records []membership.Record) {
 	reachable := func(id fib.BridgePortID) bool { return id != p.ID && (p.Mesh == 0 || p.Mesh != l.Mesh(id)) }
 	for _, group := range groups {
-		switch ports := l.staticPorts(group); {
+		switch ports := l.static[group]; {
 		case !p.Path.Forwarding:
 		case len(ports) == 0:
 			records = append(records, membership.Record{Type: membership.ToInclude, Group: group})
