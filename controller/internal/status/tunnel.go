@@ -2,6 +2,7 @@ package status
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -21,6 +22,12 @@ type Tunnel struct {
 	// IP is zero for an LSP.
 	IP    fib.IPTunnel
 	Paths []Path
+}
+
+// Equal reports whether two Tunnels say the same.
+func (t Tunnel) Equal(o Tunnel) bool {
+	return t.Reason == o.Reason && t.Interface == o.Interface && t.NextHop == o.NextHop && t.Label == o.Label &&
+		t.Static == o.Static && t.IP == o.IP && slices.Equal(t.Paths, o.Paths)
 }
 
 // Path is one of a Tunnel's next hops.

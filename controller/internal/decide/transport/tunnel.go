@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"reflect"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -31,6 +30,10 @@ type Tunnel struct {
 	Room int
 	// AcceptsIP says that the peer may send in GRE or UDP, whatever we send in.
 	AcceptsIP bool
+}
+
+func (t Tunnel) equal(o Tunnel) bool {
+	return t.Reason == o.Reason && t.NextHop == o.NextHop && t.Room == o.Room && t.AcceptsIP == o.AcceptsIP && slices.Equal(t.FloodPorts, o.FloodPorts)
 }
 
 type tunnel struct {
@@ -128,7 +131,7 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 		tun.Room = t.room(tun.way, pathMTU)
 	}
 	t.report(peer, tun)
-	return !reflect.DeepEqual(old, tun.Tunnel)
+	return !old.equal(tun.Tunnel)
 }
 
 // lspWay prefers a static LSP that works, then a signalled one.
@@ -270,7 +273,7 @@ func (t *Table) report(peer netip.Addr, tun *tunnel) {
 		}
 		s.Paths = append(s.Paths, listed)
 	}
-	if !reflect.DeepEqual(s, tun.reported) {
+	if !s.Equal(tun.reported) {
 		tun.reported = s
 		lazymap.Put(&t.out.Tunnels, peer, &s)
 	}
