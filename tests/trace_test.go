@@ -3,6 +3,7 @@ package tests
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -18,6 +19,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
 // traceRig is one PE with many kinds of AC, PW and LSP. Its neighbours are Linux
@@ -28,7 +30,8 @@ type traceRig struct {
 	r      *rand.Rand
 	pe     *lab.PE
 	taps   map[string]*vnet.Tap
-	labels []mpls.Label // that the PE knows, or nearly
+	macs   map[string]ether.MAC // the PE's own
+	labels []mpls.Label         // of its PWs
 
 	// What the traces so far have foretold.
 	frames map[string][]string
@@ -38,6 +41,9 @@ type traceRig struct {
 
 // traceMark ends the payload of each of the test's frames.
 var traceMark = []byte("traced")
+
+// narrowPort has a small MTU.
+const narrowPort = "core1"
 
 const ownLabel, swappedLabel, poppedLabel, strangeLabel mpls.Label = 1001, 1002, 1003, 1004
 
@@ -49,7 +55,7 @@ func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 	}
 	l.Core(pe, west)
 	l.Core(pe, east)
-	pe.Config.Interface("core1").Set("config/mtu", 1000)
+	pe.Config.Interface(narrowPort).Set("config/mtu", 1000)
 	viaWest, viaEast := pe.Cores[0].Far.Addr, pe.Cores[1].Far.Addr
 	pe.Config.IngressLSP("west", west.Loopback, viaWest, 2001)
 	pe.Config.IngressLSP("east", east.Loopback, viaEast, mpls.ImplicitNull)
@@ -78,6 +84,10 @@ func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 	for _, port := range pe.Ports {
 		g.taps[port.Name] = l.Tap(port.Peer)
 	}
+	g.macs = map[string]ether.MAC{}
+	for _, i := range lab.Ask(pe, func(ctx context.Context) ([]peclient.Interface, error) { return pe.Client.Interfaces(ctx, "") }) {
+		g.macs[i.Name], _ = ether.ParseMAC(i.MAC) // a loopback has none
+	}
 	for _, d := range lab.Ask(pe, pe.Client.Switch).Drops {
 		g.drops[d.Reason] = d.Packets // what came before the switch had its entries
 	}
@@ -93,12 +103,15 @@ func (g *traceRig) draw() (*vnet.End, vnet.Frame) {
 	if dst == src || r.IntN(4) == 0 {
 		dst = pickFrom(r, vnet.Broadcast, vnet.Broadcast, ether.MAC{1, 0, 0x5e, 1, 1, 1}, ether.MAC{1, 0x80, 0xc2, 0, 0, 1})
 	}
-	f := vnet.NewFrame(dst, src).Sized(pickFrom(r, 46, 46, 46, 300, 1100, 1300))
+	port, size := pickFrom(r, g.pe.Ports...), pickFrom(r, 46, 46, 46, 300, 1100, 1300)
+	if port.Name == narrowPort {
+		size = min(size, 300)
+	}
+	f := vnet.NewFrame(dst, src).Sized(size)
 	f.Payload = append(f.Payload, traceMark...)
 	for _, vlan := range pickFrom(r, [][]ether.VLANID{nil, {10}, {10}, {20}, {30}, {10, 20}, {10, 20, 30}, {99}}...) {
 		f.Tags = append(f.Tags, vnet.Tag{TPID: ether.TPID8100, VLAN: vlan, PCP: uint8(r.IntN(8))})
 	}
-	port := pickFrom(r, g.pe.Ports...)
 	if !strings.HasPrefix(port.Name, "core") {
 		return port, f
 	}
@@ -107,7 +120,7 @@ func (g *traceRig) draw() (*vnet.End, vnet.Frame) {
 		payload = append(make([]byte, 4), payload...)
 	}
 	stack := pickFrom(r, [][]mpls.Label{{pw}, {pw}, {pw}, {ownLabel, pw}, {ownLabel, pw}, {swappedLabel, pw}, {poppedLabel, pw}, {strangeLabel, pw}}...)
-	outer := vnet.Frame{Dst: port.MAC, Src: port.Peer.MAC, Type: etherTypeMPLS, Payload: labelled(payload, stack...)}
+	outer := vnet.Frame{Dst: g.macs[port.Name], Src: port.Peer.MAC, Type: etherTypeMPLS, Payload: labelled(payload, stack...)}
 	if r.IntN(12) == 0 {
 		outer.Dst = nthStation(9)
 	}
@@ -196,7 +209,7 @@ func TestTracesForetellWhatBecomesOfRandomFrames(t *testing.T) {
 		}
 		maps.DeleteFunc(g.drops, func(_ string, n uint64) bool { return n == 0 })
 		t.Logf("seed %d: drops %v; tables hit %v", seed, g.drops, g.tables)
-		if len(g.frames) != len(g.taps) || g.drops["no-ac"] == 0 || g.drops["split-horizon"] == 0 {
+		if len(g.frames) != len(g.taps) || g.drops["no-ac"] == 0 || g.drops["split-horizon"] == 0 || !g.tables["pw"] || !g.tables["lsp"] {
 			t.Errorf("the frames left by only %d ports, and met only the drops %v", len(g.frames), g.drops)
 		}
 	})
