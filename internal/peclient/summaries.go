@@ -43,3 +43,19 @@ func (c *Client) Hostname(ctx context.Context) (string, error) {
 	}
 	return names[0].value, nil
 }
+
+// Ports returns the interfaces without their subinterfaces, of which there may be thousands.
+func (c *Client) Ports(ctx context.Context) ([]Interface, error) {
+	entries, err := getState[Interface](ctx, c, interfacePath+"/state")
+	var ports []Interface
+	for _, e := range entries {
+		ports = append(ports, e.value)
+	}
+	return ports, err
+}
+
+// UsesBGP reports whether BGP finds a service's peers.
+func (c *Client) UsesBGP(ctx context.Context, service string) (bool, error) {
+	rds, err := getConfig[string](ctx, c, instancePath+"/config/route-distinguisher", service)
+	return len(rds) > 0, err
+}
