@@ -18,15 +18,19 @@ func TestThePEServesItsPage(t *testing.T) {
 		pe1, pe2, h1, h2 := twoSites(l)
 		pe1.Args = append(pe1.Args, "--web", monitorAddress)
 		pe1.Config.Set("system/config/hostname", "west")
-		pe1.Config.VSI(blue).Spoke(pe2.Loopback.Next(), bluePW)
+		pe1.Config.VSI(blue).Set("config/description", "a bank").Spoke(pe2.Loopback.Next(), bluePW)
 		l.Start()
 		pe1.AwaitPW(blue, pe2)
 		pe2.AwaitPW(blue, pe1)
 		h1.Ping(h2)
 		pe1.AwaitMAC(blue, h2.MAC, pe2.Point())
+		summaries := lab.Ask(pe1, pe1.Client.Summaries) // as a lab's page gets them
+		if len(summaries) != 1 || !summaries[0].Up() || summaries[0].Faults != 1 || summaries[0].Description != "a bank" {
+			t.Errorf("the summaries are %+v", summaries)
+		}
 		for path, want := range map[string]string{
 			"/":                              `<script type="module" src="page.js">`,
-			"/api/services":                  `"name":"blue","state":"degraded"`,
+			"/api/services":                  `"name":"blue","description":"a bank","state":"degraded"`,
 			"/api/service?q=blue":            `"pe":"west".*"to":"192.0.2.2","state":"up".*"in-pkts":[1-9].*"kind":"spoke".*"reason":"no route"`,
 			"/api/macs?q=" + h2.MAC.String(): `"place":"behind the PW to 192.0.2.2"`,
 		} {

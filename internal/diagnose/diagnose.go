@@ -5,6 +5,7 @@ package diagnose
 import (
 	"context"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -80,12 +81,16 @@ type exam struct {
 	interfaces []peclient.Interface
 	neighbors  []peclient.LDPNeighbor
 	tunnels    []peclient.Tunnel
+	lastHello  map[netip.Addr]time.Time // of the neighbours without a session
 	checks     []Check
 }
 
 // Run diagnoses a service. It changes nothing, and sends only probes.
 func Run(ctx context.Context, pe *peclient.Client, service string, opts Options) (Report, error) {
 	x, err := read(ctx, pe, service)
+	if err == nil {
+		err = x.readCore(ctx)
+	}
 	if err != nil {
 		return Report{}, err
 	}
@@ -104,7 +109,7 @@ func Run(ctx context.Context, pe *peclient.Client, service string, opts Options)
 	return x.report(), nil
 }
 
-// read takes the counters and the state that the checks share.
+// read takes the state that has counters.
 func read(ctx context.Context, pe *peclient.Client, service string) (*exam, error) {
 	services, err := pe.Services(ctx, service)
 	if err != nil {
@@ -117,14 +122,25 @@ func read(ctx context.Context, pe *peclient.Client, service string) (*exam, erro
 	if x.sw, err = pe.Switch(ctx); err != nil {
 		return nil, err
 	}
-	if x.interfaces, err = pe.Ports(ctx); err != nil {
-		return nil, err
-	}
-	if x.neighbors, err = pe.LDPNeighbors(ctx); err != nil {
-		return nil, err
-	}
-	x.tunnels, err = pe.Tunnels(ctx)
+	x.interfaces, err = pe.Ports(ctx)
 	return x, err
+}
+
+func (x *exam) readCore(ctx context.Context) (err error) {
+	if x.neighbors, err = x.pe.LDPNeighbors(ctx); err != nil {
+		return err
+	}
+	x.lastHello = map[netip.Addr]time.Time{}
+	for _, n := range x.neighbors {
+		if n.Up() {
+			continue
+		}
+		if x.lastHello[n.LSRID], err = x.pe.LastHello(ctx, n.LSRID); err != nil {
+			return err
+		}
+	}
+	x.tunnels, err = x.pe.Tunnels(ctx)
+	return err
 }
 
 func (x *exam) report() Report {

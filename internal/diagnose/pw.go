@@ -89,13 +89,13 @@ func (x *exam) session(e peclient.Endpoint) (c Check, applies bool) {
 		return passed(Session, peer.String(), "LDP is operational"), true
 	}
 	if i < 0 {
-		return noSession(Session, peclient.LDPNeighbor{LSRID: peer}), true
+		return x.noSession(Session, peclient.LDPNeighbor{LSRID: peer}, e), true
 	}
-	return noSession(Session, x.neighbors[i]), true
+	return x.noSession(Session, x.neighbors[i], e), true
 }
 
-// noSession explains a neighbour without a session.
-func noSession(stage Stage, n peclient.LDPNeighbor) Check {
+// noSession explains a neighbour that has no session, and so keeps a PW down.
+func (x *exam) noSession(stage Stage, n peclient.LDPNeighbor, pw peclient.Endpoint) Check {
 	c := failed(stage, n.LSRID.String(), peclient.Health{Reason: "NO_SESSION", Detail: fmt.Sprintf("there is no LDP session with %s", n.LSRID)})
 	targeted := slices.ContainsFunc(n.Adjacencies, func(a peclient.Adjacency) bool { return a.Type == "TARGETED" })
 	key := "this PE has no MD5 key for it"
@@ -107,6 +107,9 @@ func noSession(stage Stage, n peclient.LDPNeighbor) Check {
 		c = c.because("no-hello", "no hello comes from it", c.Advice)
 	case strings.Contains(n.LastError, "refused"):
 		c = c.because(c.Cause, "it refuses the connection", c.Advice)
+	case x.lastHello[n.LSRID].Before(pw.LastChange.Time):
+		// An adjacency outlasts a router that has died.
+		c = c.because(c.Cause, "no hello has come since the PW went down", "Check that the peer runs. If it does, diagnose again after its next hello.")
 	case targeted:
 		// Targeted hellos are routed as the session is, and only the session is signed.
 		c = c.because("md5-key", "its hellos arrive, but the session does not come up; "+key,
@@ -136,7 +139,7 @@ func (x *exam) tunnel(e peclient.Endpoint) (c Check, applies bool) {
 	case !t.Peer.IsValid():
 		return c, false
 	case t.Reason == "NO_TRANSPORT_LABEL":
-		return x.noTransportLabel(t), true
+		return x.noTransportLabel(t, e), true
 	case !t.Up():
 		t.Detail = cmp.Or(t.Detail, e.Detail)
 		return failed(Tunnel, peer, t.Health), true
@@ -168,7 +171,7 @@ func (x *exam) tunnel(e peclient.Endpoint) (c Check, applies bool) {
 }
 
 // noTransportLabel looks at LDP with the next hop.
-func (x *exam) noTransportLabel(t peclient.Tunnel) Check {
+func (x *exam) noTransportLabel(t peclient.Tunnel, pw peclient.Endpoint) Check {
 	t.Detail = fmt.Sprintf("the next hop %s has given no label for %s", t.NextHop, t.Peer)
 	c := failed(Tunnel, t.Peer.String(), t.Health)
 	for _, n := range x.neighbors {
@@ -176,7 +179,7 @@ func (x *exam) noTransportLabel(t peclient.Tunnel) Check {
 			continue
 		}
 		if !n.Up() {
-			session := noSession(Tunnel, n)
+			session := x.noSession(Tunnel, n, pw)
 			return c.because(session.Cause, session.Detail, session.Advice)
 		}
 		return c.because(c.Cause, "its LDP session is up, so the LSP is broken further on", fmt.Sprintf("See that each router on the way has a host route to %s, and runs LDP on its link toward it.", t.Peer))

@@ -5,7 +5,6 @@ import "context"
 // Summary is a service without its ACs and PWs.
 type Summary struct {
 	Name        string `json:"name"`
-	Type        string `json:"type"`
 	Description string `json:"description"`
 	Health
 	// Faults counts the ACs and PWs that are down, and not merely on standby.
@@ -14,7 +13,11 @@ type Summary struct {
 
 // Summaries returns every service. Unlike Services, it reads no counter from the switch.
 func (c *Client) Summaries(ctx context.Context) ([]Summary, error) {
-	instances, err := getState[Summary](ctx, c, instancePath+"/state")
+	type instance struct {
+		Summary
+		Type string
+	}
+	instances, err := getState[instance](ctx, c, instancePath+"/state")
 	if err != nil {
 		return nil, err
 	}
@@ -26,8 +29,8 @@ func (c *Client) Summaries(ctx context.Context) ([]Summary, error) {
 		}
 	}
 	var summaries []Summary
-	for _, instance := range instances {
-		if s := instance.value; s.Type != defaultInstance {
+	for _, i := range instances {
+		if s := i.value.Summary; i.value.Type != defaultInstance {
 			s.Faults = faults[s.Name]
 			summaries = append(summaries, s)
 		}
