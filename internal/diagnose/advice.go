@@ -25,6 +25,7 @@ var advice = map[string]string{
 	"STANDBY":               "See why the endpoint that was chosen in its place does not forward.",
 	"REMOTE_STANDBY":        "The peer prefers another PW. If it should use this one, change its precedences.",
 	"NOT_FORWARDER":         "If the site is not multi-homed, give each PE a site id of its own.",
+	"STP_BLOCKED":           "Nothing, if the site has another link that forwards: see 'p4vpls show stp'.",
 }
 
 // Advice returns what to do about a down-reason of the model.

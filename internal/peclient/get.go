@@ -135,7 +135,7 @@ func (h Health) Up() bool { return h.Status == "UP" }
 // Standby reports whether it is held back on purpose, with nothing wrong.
 func (h Health) Standby() bool {
 	switch h.Reason {
-	case "STANDBY", "REMOTE_STANDBY", "NOT_FORWARDER":
+	case "STANDBY", "REMOTE_STANDBY", "NOT_FORWARDER", "STP_BLOCKED":
 		return true
 	}
 	return false
