@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
 const (
@@ -19,11 +21,13 @@ const (
 	chosenPortsFormat = 1
 )
 
-// chosenPorts keeps the ids of the ports that are configured without one. A
-// routing daemon knows a core port by its twin, which is named after the id.
+// chosenPorts keeps the ids of the ports that are configured without one, and of the
+// aggregates. A routing daemon knows a core link by its twin, which is named after the id.
 type chosenPorts struct {
 	Format int                   `json:"format"`
 	IDs    map[string]fib.PortID `json:"ids"`
+	// SystemID is ours in LACP, where a partner takes another for another device.
+	SystemID string `json:"lacp-system-id,omitempty"`
 
 	file    string
 	log     *slog.Logger
@@ -47,6 +51,18 @@ func loadChosenPorts(stateDir string, log *slog.Logger) *chosenPorts {
 		}
 	}
 	return c
+}
+
+// systemID chooses one at random if there is none. It is saved with the first aggregate's id.
+func (c *chosenPorts) systemID() ether.MAC {
+	mac, err := ether.ParseMAC(c.SystemID)
+	if err != nil || !mac.IsStation() {
+		const local, group = 2, 1
+		_, _ = rand.Read(mac[:]) // it never fails
+		mac[0] = mac[0]&^group | local
+		c.SystemID, c.unsaved = mac.String(), len(c.IDs) > 0
+	}
+	return mac
 }
 
 // apply notes a commit, of which the first is whole. A failed write is tried again at the next.

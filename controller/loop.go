@@ -60,6 +60,8 @@ func (t *term) loop(ctx context.Context) error {
 			r.answer <- t.snooper.table.Status(r.query)
 		case u := <-t.unreachables:
 			t.transport.Unreachable(u)
+		case <-t.lacp.Changed():
+			t.onLACP()
 		case <-t.electionEnd:
 			t.standBy()
 		case <-t.restartEnd:
@@ -115,6 +117,7 @@ func (t *term) apply(c intent.Change) {
 		t.configureHost()
 	}
 	if routing {
+		t.setAggregates()
 		t.configureTransport()
 		t.reportInterfaces()
 		t.configureSpeakers()

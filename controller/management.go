@@ -105,7 +105,7 @@ func (m *management) wait() error { return m.group.Wait() }
 // never arrives for something that telemetry has not heard of.
 func (m *management) checker(schema *gnmi.Schema, opts Options) gnmi.Check {
 	limits, ports := m.backend.Limits(), loadChosenPorts(opts.StateDir, opts.Logger)
-	limits.ChoosePorts, limits.Chosen = opts.Target == EmbeddedTarget, ports.IDs
+	limits.ChoosePorts, limits.Chosen, limits.LACPSystemID = opts.Target == EmbeddedTarget, ports.IDs, ports.systemID()
 	translator := intent.NewTranslator(schema, limits, func(change intent.Change) {
 		setHostname(opts.Logger, m.config.Load())
 		ports.apply(change.Interfaces)

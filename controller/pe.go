@@ -59,6 +59,10 @@ func (p *pe) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[fib.
 	return p.term.Load().driver.CircuitCounters(ctx, ids)
 }
 
+func (p *pe) CoreLinkCounters(context.Context) (map[fib.CoreLinkID]fib.CircuitCounters, error) {
+	return nil, nil
+}
+
 func (p *pe) DropCounters(ctx context.Context) (map[string]fib.Count, error) {
 	drops, err := p.term.Load().driver.DropCounters(ctx)
 	if sw := p.target.embedded; sw != nil && err == nil {
@@ -83,8 +87,9 @@ func (p *pe) SwitchStats() dataplane.Stats { return p.term.Load().driver.Stats()
 // exportRefusals makes a metric of each limit's counter.
 func (p *pe) exportRefusals() {
 	for subsystem, read := range map[string]func(*term) map[string]uint64{
-		"ldp": func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
-		"bfd": func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
+		"ldp":  func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
+		"bfd":  func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
+		"lacp": func(t *term) map[string]uint64 { return t.lacp.Refusals() },
 		"transport": func(t *term) map[string]uint64 {
 			return map[string]uint64{
 				"prefix_limit": t.refusedFECs.Load(), "path_group_limit": t.refusedGroups.Load(), "icmp_limit": t.refusedICMP.Load(),

@@ -20,6 +20,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/lacp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
@@ -50,6 +51,7 @@ type term struct {
 	bgp           *bgp.Speaker
 	bfd           *bfd.Speaker
 	snooper       *snooper
+	lacp          *lacp.Speaker
 	refusedFECs   atomic.Uint64
 	refusedGroups atomic.Uint64
 	refusedICMP   atomic.Uint64
@@ -81,12 +83,14 @@ type term struct {
 	plugSeq  uint64
 	plugNext bool
 
-	carriers   map[string]bool
-	links      map[string]*host.Link
-	interfaces map[string]*status.Interface
-	loopbacks  map[netip.Addr]string // their faults
-	serviceMTU uint16
-	bfdFailed  map[bfd.Key]bool
+	carriers    map[string]bool
+	links       map[string]*host.Link
+	twins       map[fib.CoreLinkID]*host.Twin
+	aggregation aggregation
+	interfaces  map[string]*status.Interface
+	loopbacks   map[netip.Addr]string // their faults
+	serviceMTU  uint16
+	bfdFailed   map[bfd.Key]bool
 	// limitLogged is when each service's MAC limit was last in the log.
 	limitLogged map[string]time.Time
 }
@@ -96,7 +100,7 @@ func newTerm(p *pe) (*term, error) {
 	t := &term{
 		pe: p, log: log, ldp: ldp.New(log), bgp: bgp.New(log), bfd: bfd.New(log),
 		routeRequests: make(chan chan<- iter.Seq[status.Route]), useRequests: make(chan chan<- map[bgp.PathID]site.Use),
-		links: map[string]*host.Link{}, interfaces: map[string]*status.Interface{},
+		links: map[string]*host.Link{}, twins: map[fib.CoreLinkID]*host.Twin{}, interfaces: map[string]*status.Interface{},
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}
 	t.unreachables = make(chan transport.Unreachable, maxUnreachables)
@@ -111,6 +115,7 @@ func newTerm(p *pe) (*term, error) {
 	if t.placement = p.target.placement; t.driver.ReportsLinks() && p.target.embedded == nil {
 		t.placement = host.Elsewhere
 	}
+	t.lacp = lacp.New(t.driver.PacketOut)
 	t.host, err = t.newHost()
 	return t, err
 }
@@ -128,7 +133,7 @@ func (t *term) run(ctx context.Context) error {
 	defer fail()
 	stopDriver := start(ctx, fail, infallible(t.driver.Run))
 	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
-	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), t.bgp.Run, t.bfd.Run)
+	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), t.bgp.Run, t.bfd.Run)
 
 	err = t.loop(loopCtx)
 	deposed := errors.Is(err, dataplane.ErrDeposed)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/device/host"
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 )
@@ -29,8 +28,8 @@ func (t *term) configureBFD() {
 			continue
 		}
 		for _, hop := range t.transport.Watched() {
-			if hop.Link.Port == t.ports[i.Name] {
-				want(bfd.Key{Peer: hop.Addr, Interface: host.TwinName(hop.Link.Port)}, i.BFD)
+			if hop.Link == t.linkNamed(i.Name) {
+				want(bfd.Key{Peer: hop.Addr, Interface: host.TwinName(hop.Link)}, i.BFD)
 			}
 		}
 	}
@@ -66,10 +65,10 @@ func (t *term) staticBFDKey(hop intent.NextHop) (bfd.Key, bool) {
 	if hop.BFD == nil {
 		return bfd.Key{}, false
 	}
-	for name, i := range t.config.Interfaces {
-		onLink := slices.ContainsFunc(i.Addresses, func(p netip.Prefix) bool { return p.Contains(hop.Address) })
-		if i.Role == intent.Core && (name == hop.Interface || hop.Interface == "" && onLink) {
-			return bfd.Key{Peer: hop.Address, Interface: host.TwinName(i.Port)}, true
+	for _, l := range t.coreLinks() {
+		onLink := slices.ContainsFunc(l.Addresses, func(p netip.Prefix) bool { return p.Contains(hop.Address) })
+		if l.Name == hop.Interface || hop.Interface == "" && onLink {
+			return bfd.Key{Peer: hop.Address, Interface: host.TwinName(l.ID)}, true
 		}
 	}
 	return bfd.Key{}, false
@@ -103,10 +102,8 @@ func (t *term) setBFDFailures(failed map[bfd.Key]bool) {
 		if down && key.Multihop() {
 			peers[key.Peer] = true
 		} else if down {
-			for _, id := range t.ports {
-				if host.TwinName(id) == key.Interface {
-					hops[transport.Hop{Link: fib.CoreLinkID{Port: id}, Addr: key.Peer}] = true
-				}
+			if link, ok := t.linkOfTwin(key.Interface); ok {
+				hops[transport.Hop{Link: link, Addr: key.Peer}] = true
 			}
 		}
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/host"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
-	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
@@ -39,7 +38,7 @@ func switchName(opts Options) string {
 
 func (t *term) newHost() (*host.Host, error) {
 	return host.New(host.Options{
-		Placement: t.placement, PacketOut: t.driver.PacketOut, AuditInterval: t.opts.AuditInterval, Logger: t.log,
+		Placement: t.placement, PacketOut: t.driver.SendOnLink, AuditInterval: t.opts.AuditInterval, Logger: t.log,
 		Claim: func(ctx context.Context) error { return t.claim.Take(ctx, takeOverPatience) },
 	})
 }
@@ -58,13 +57,9 @@ func inUse(l *host.Link) bool { return l != nil && l.InUse }
 
 func (t *term) configureHost() {
 	t.serviceMTU = t.config.largestMTU()
-	c := host.Config{Loopbacks: t.loopbackAddresses(), ServiceMTU: t.serviceMTU, MaxTwinMTU: t.driver.ControlMTU()}
-	for _, name := range slices.Sorted(maps.Keys(t.ports)) {
-		i := t.config.Interfaces[name]
-		c.Ports = append(c.Ports, host.Port{
-			Name: name, ID: i.Port, Core: i.Role == intent.Core, Enabled: i.Enabled,
-			MTU: i.MTU, MAC: i.MAC, HoldUp: i.HoldUp, HoldDown: i.HoldDown, Addresses: i.Addresses, Neighbors: i.Neighbors,
-		})
+	c := host.Config{
+		Loopbacks: t.loopbackAddresses(), Ports: t.hostPorts(), ServiceMTU: t.serviceMTU, MaxTwinMTU: t.driver.ControlMTU(),
+		IPTunnels: t.config.Router.IPTunnels.Source.IsValid(),
 	}
 	for _, r := range t.config.Router.StaticRoutes {
 		route := host.StaticRoute{Prefix: r.Prefix}
@@ -105,19 +100,7 @@ func (t *term) configureTransport() {
 		local = append(local, r.BGP.RouterID)
 	}
 	t.transport.Configure(local, r)
-	t.setCorePorts()
-}
-
-// setCorePorts follows the configuration at once, not the host's report of it: a
-// port that has become a customer's must not pass for a core port meanwhile.
-func (t *term) setCorePorts() {
-	ports := map[fib.CoreLinkID]transport.Link{}
-	for name, l := range t.links {
-		if i := t.config.Interfaces[name]; i != nil && i.Role == intent.Core && i.Port == l.Port && l.TwinIndex != 0 {
-			ports[fib.CoreLinkID{Port: l.Port}] = transport.Link{Name: name, MAC: l.TwinMAC, Up: l.Up, MTU: l.MTU, NoMPLS: t.config.Router.NoMPLS[name]}
-		}
-	}
-	t.transport.SetLinks(ports)
+	t.setCoreLinks()
 }
 
 func (t *term) onHost(u host.Update) {
@@ -127,6 +110,7 @@ func (t *term) onHost(u host.Update) {
 		t.engine.SetLink(name, t.linkReason(name, l))
 	}
 	update(t.links, u.Links)
+	update(t.twins, u.Twins)
 	if replug {
 		t.target.unplug(t.sparedPorts())
 		t.plugNext = true
@@ -135,14 +119,14 @@ func (t *term) onHost(u host.Update) {
 		t.transport.SetRoute(prefix, hops(r))
 	}
 	for n, mac := range u.Neighbors {
-		t.transport.SetNeighbor(transport.Hop{Link: fib.CoreLinkID{Port: n.Port}, Addr: n.Addr}, *cmp.Or(mac, &ether.MAC{}))
+		t.transport.SetNeighbor(transport.Hop{Link: n.Link, Addr: n.Addr}, *cmp.Or(mac, &ether.MAC{}))
 	}
 	if u.AddressesChanged {
 		addrs := make([]netip.Addr, len(u.Addresses))
 		for i, a := range u.Addresses {
 			addrs[i] = a.Prefix.Addr()
 		}
-		t.ldp.SetAddresses(addrs)
+		t.ldp.SetAddresses(slices.Compact(addrs)) // unnumbered links repeat one
 	}
 	for prefix, fault := range u.RouteFaults {
 		if fault != "" {
@@ -158,8 +142,9 @@ func (t *term) onHost(u host.Update) {
 		t.engine.Apply(t.config.Change)
 		t.phase = programming
 	}
-	if u.Synced || len(u.Links)+len(u.LoopbackFaults) > 0 {
-		t.setCorePorts()
+	if u.Synced || len(u.Links)+len(u.Twins)+len(u.LoopbackFaults) > 0 {
+		t.setAggregates()
+		t.setCoreLinks()
 		t.reportInterfaces()
 	}
 }
@@ -170,71 +155,20 @@ func hops(r *host.Route) []transport.Hop {
 	}
 	hops := make([]transport.Hop, len(r.NextHops))
 	for i, hop := range r.NextHops {
-		hops[i] = transport.Hop{Link: fib.CoreLinkID{Port: hop.Port}, Addr: hop.Gateway}
+		hops[i] = transport.Hop{Link: hop.Link, Addr: hop.Gateway}
 	}
 	return hops
-}
-
-func (t *term) linkReason(name string, l *host.Link) status.Reason {
-	switch i := t.config.Interfaces[name]; {
-	case l == nil || i == nil:
-		return status.Programming
-	case !l.Present:
-		return status.InterfaceMissing
-	case l.Up:
-		return ""
-	case !i.Enabled:
-		return status.AdminDown
-	}
-	return status.LinkDown
 }
 
 func (t *term) watch(changes map[transport.Hop]bool) {
 	for hop, wanted := range changes {
 		if wanted {
-			t.host.Watch(hop.Addr, hop.Link.Port)
+			t.host.Watch(hop.Addr, hop.Link)
 		} else {
-			t.host.Unwatch(hop.Addr, hop.Link.Port)
+			t.host.Unwatch(hop.Addr, hop.Link)
 		}
 	}
 	if len(changes) > 0 {
 		t.configureBFD()
 	}
-}
-
-func (t *term) reportInterfaces() {
-	changes := map[string]*status.Interface{}
-	for name := range t.interfaces {
-		if t.config.Interfaces[name] == nil {
-			changes[name] = nil
-		}
-	}
-	for name, i := range t.config.Interfaces {
-		s, old := t.interfaceStatus(i), t.interfaces[name]
-		if s.LastChange = time.Now(); old != nil && old.Up == s.Up {
-			s.LastChange = old.LastChange
-		}
-		if old == nil || *old != s {
-			changes[name] = &s
-		}
-	}
-	update(t.interfaces, changes)
-	t.telemetry.Publish(status.Update{Interfaces: changes})
-}
-
-func (t *term) interfaceStatus(i *intent.Interface) status.Interface {
-	s := status.Interface{Enabled: i.Enabled}
-	if i.Role == intent.Loopback {
-		s.Present, s.Up = true, i.Enabled
-		for _, prefix := range i.Addresses {
-			s.Fault = cmp.Or(s.Fault, t.loopbacks[prefix.Addr()])
-		}
-	} else if l := t.links[i.Name]; l != nil {
-		s.Present, s.Up, s.MAC, s.Fault = l.Present, l.Up, cmp.Or(l.TwinMAC, l.MAC), l.Fault
-		s.MTU, s.Speed = l.MTU, l.Speed
-		if l.TwinIndex != 0 {
-			s.Twin = host.TwinName(l.Port)
-		}
-	}
-	return s
 }

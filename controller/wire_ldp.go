@@ -2,8 +2,6 @@ package controller
 
 import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
-	"github.com/p4vpls/p4vpls/controller/internal/device/host"
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 )
 
@@ -16,10 +14,8 @@ func (t *term) onLDPNeighbor(n ldp.NeighborChanged) {
 		if a.Interface == "" {
 			continue
 		}
-		for _, port := range t.ports {
-			if host.TwinName(port) == a.Interface {
-				peer.Links = append(peer.Links, transport.Hop{Link: fib.CoreLinkID{Port: port}, Addr: a.Source})
-			}
+		if link, ok := t.linkOfTwin(a.Interface); ok {
+			peer.Links = append(peer.Links, transport.Hop{Link: link, Addr: a.Source})
 		}
 	}
 	t.transport.SetPeer(n.LSRID, peer)

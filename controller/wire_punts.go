@@ -7,9 +7,9 @@ func (t *term) onPunt(p fib.Punt) {
 	switch p.Reason {
 	case fib.ToHost:
 		t.noteUnreachable(p.Frame)
-		t.host.Inject(p.Link.Port, p.Frame)
+		t.host.Inject(p.Link, p.Frame)
 	case fib.LACP:
-
+		t.lacp.Receive(p.Port, p.Frame)
 	case fib.PortBPDU, fib.ServiceBPDU:
 
 	case fib.Snooped:

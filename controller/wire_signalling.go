@@ -32,7 +32,7 @@ func (t *term) ldpConfig() ldp.Config {
 		},
 	}
 	for _, i := range c.Interfaces {
-		config.Interfaces = append(config.Interfaces, ldp.Interface{Name: host.TwinName(t.ports[i.Name]), HelloTimers: helloTimers(i.Hello)})
+		config.Interfaces = append(config.Interfaces, ldp.Interface{Name: host.TwinName(t.linkNamed(i.Name)), HelloTimers: helloTimers(i.Hello)})
 	}
 	for _, target := range c.Targets {
 		config.Targets = append(config.Targets, ldp.Target{Address: target.Address, HelloTimers: helloTimers(target.Hello)})

@@ -8,7 +8,6 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/ledger"
 )
 
@@ -87,6 +86,7 @@ func (t *term) takeOver(held *fib.Adoption) {
 		t.newEngine(l, *held)
 		graceful := t.graceful()
 		t.engine.Adopt(*held, graceful)
+		t.resumeAggregates(held.Aggregates)
 		t.restarted = true
 		if graceful.LDP {
 			t.transport.BeginRestart()
@@ -165,7 +165,7 @@ func (t *term) onResult(r fib.Result) {
 func (t *term) setPorts() {
 	t.ports = map[string]fib.PortID{}
 	for name, c := range t.config.Interfaces {
-		if c.Role != intent.Loopback {
+		if c.Physical() {
 			t.ports[name] = c.Port
 		}
 	}
@@ -178,6 +178,7 @@ func (t *term) setPorts() {
 // program hands a Delta to the driver. needResult asks for an answer even to an empty one.
 func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
 	d.CoreLinks, d.NextHops, d.PathGroups, d.TunnelPeers, d.LSPs = paths.CoreLinks, paths.NextHops, paths.PathGroups, paths.TunnelPeers, paths.LSPs
+	d.Aggregates = t.aggregation.drain()
 	d.Whole = d.Seq == 1
 	if t.plugNext {
 		t.plugNext, t.plugSeq, needResult = false, d.Seq, true

@@ -45,7 +45,7 @@ type show struct {
 func newShow() *cobra.Command {
 	s := &show{}
 	cmd := newParent("show", "Show a PE's state",
-		s.services(), s.pseudowires(), s.macs(), s.neighbors(), s.tunnels(), s.routes(), s.interfaces(), s.bgp(), s.bfd(), s.target(),
+		s.services(), s.pseudowires(), s.macs(), s.neighbors(), s.tunnels(), s.routes(), s.interfaces(), s.lacp(), s.bgp(), s.bfd(), s.target(),
 		s.policers(),
 		s.multicast(),
 	)

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -29,16 +30,7 @@ func (s *show) interfaces() *cobra.Command {
 		interfaces, empty := applyDown(s, interfaces, "interfaces")
 		t := newTable(empty, "INTERFACE", "ROLE", "PORT", "STATE", "FOR", "MTU", "ADDRESSES", "TWIN", "REASON")
 		for _, i := range interfaces {
-			var port string
-			if i.Port != nil {
-				port = fmt.Sprint(*i.Port)
-			}
-			var addresses []string
-			for _, a := range i.Addresses {
-				addresses = append(addresses, a.String())
-			}
-			t.add(i.Name, words(i.Role), port, upDown(i.Up()), since(i.LastChange.Time), orNone(i.MTU),
-				strings.Join(addresses, ","), i.Twin, interfaceTrouble(i))
+			addInterface(t, i)
 		}
 		tables := []*table{t}
 		if slices.ContainsFunc(interfaces, func(i peclient.Interface) bool { return i.Counters != nil }) {
@@ -51,14 +43,61 @@ func (s *show) interfaces() *cobra.Command {
 	})
 }
 
+// addInterface gives a row of its own to each core link but subinterface 0.
+func addInterface(t *table, i peclient.Interface) {
+	var port string
+	if i.Port != nil {
+		port = fmt.Sprint(*i.Port)
+	}
+	role := words(i.Role)
+	if i.MemberOf != "" {
+		role = "in " + i.MemberOf
+	}
+	var own []string
+	var links []peclient.Subinterface
+	for _, sub := range i.Subinterfaces {
+		if addresses := addressesOf(sub); sub.Index == 0 || i.Role != "CORE" {
+			own = append(own, addresses...)
+		} else if addresses != nil {
+			links = append(links, sub)
+		}
+	}
+	t.add(i.Name, role, port, upDown(i.Up()), since(i.LastChange.Time), orNone(i.MTU), strings.Join(own, ","), i.Twin, interfaceTrouble(i))
+	for _, l := range links {
+		var reason string
+		switch {
+		case !l.Enabled:
+			reason = "not enabled"
+		case !i.Up():
+			reason = i.Name + " is down"
+		case l.Twin == "":
+			reason = "no twin yet"
+		}
+		t.add(peclient.AC{Interface: i.Name, Subinterface: l.Index}, role, port, upDown(l.Status == "UP"), since(i.LastChange.Time),
+			orNone(i.MTU), strings.Join(addressesOf(l), ","), l.Twin, reason)
+	}
+}
+
+func addressesOf(sub peclient.Subinterface) (addresses []string) {
+	if sub.Unnumbered != "" {
+		return []string{"from " + sub.Unnumbered}
+	}
+	for _, a := range sub.Addresses {
+		addresses = append(addresses, a.String())
+	}
+	return addresses
+}
+
 func interfaceTrouble(i peclient.Interface) string {
 	switch {
-	case i.Fault != "" || i.Up():
-		return i.Fault
+	case i.Fault != "" || i.Detail != "" || i.Up():
+		return cmp.Or(i.Fault, i.Detail)
 	case !i.Enabled:
 		return "not enabled"
 	case i.Status == "NOT_PRESENT":
 		return "no such interface"
+	case i.Status == "LOWER_LAYER_DOWN":
+		return "its members have not been up for its hold time"
 	case i.Status == "DOWN":
 		return "no carrier"
 	}

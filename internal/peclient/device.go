@@ -5,18 +5,21 @@ import (
 	"net/netip"
 )
 
-// Interface is a port or a loopback.
+// Interface is a port, an aggregate or a loopback.
 type Interface struct {
 	Name        string `json:"name"`
 	Description string `json:"description,omitempty"`
-	// Role is CUSTOMER, CORE or LOOPBACK.
+	// Role is CUSTOMER, CORE, LOOPBACK or MEMBER.
 	Role    string  `json:"role"`
 	Port    *uint32 `json:"id,omitempty"`
 	Enabled bool    `json:"enabled"`
 	Status  string  `json:"oper-status"`
 	Fault   string  `json:"fault,omitempty"`
-	MTU     uint16  `json:"mtu,omitempty"`
-	MAC     string  `json:"mac-address,omitempty"`
+	// Detail says why an aggregate, or a member that has carrier, carries no frames.
+	Detail   string `json:"detail,omitempty"`
+	MemberOf string `json:"aggregate-id,omitempty"`
+	MTU      uint16 `json:"mtu,omitempty"`
+	MAC      string `json:"mac-address,omitempty"`
 	// Speed is a name such as SPEED_10GB.
 	Speed string `json:"port-speed,omitempty"`
 	// Counters are nil for a loopback, and while the switch cannot be read.
@@ -39,6 +42,10 @@ type Subinterface struct {
 	Status   string    `json:"oper-status"`
 	Counters *Counters `json:"counters,omitempty"`
 	Rates    *Rates    `json:"rates,omitempty"`
+	// The rest is for a core link. Unnumbered names what lends it an address.
+	Twin       string         `json:"twin,omitempty"`
+	Addresses  []netip.Prefix `json:"addresses,omitempty"`
+	Unnumbered string         `json:"unnumbered,omitempty"`
 }
 
 // PortCounters is the traffic of a port.
@@ -66,14 +73,19 @@ func (c *Client) Interfaces(ctx context.Context, name string) ([]Interface, erro
 	type entry struct {
 		State    Interface
 		Ethernet stateOf[struct {
-			MAC   string `json:"mac-address"`
-			Speed string `json:"port-speed"`
+			MAC      string `json:"mac-address"`
+			Speed    string `json:"port-speed"`
+			MemberOf string `json:"aggregate-id"`
 		}]
 		Subinterfaces struct {
 			Subinterface []struct {
 				State Subinterface
 				IPv4  struct {
-					Addresses struct{ Address []stateOf[address] }
+					Addresses  struct{ Address []stateOf[address] }
+					Unnumbered struct {
+						State struct{ Enabled bool }
+						Ref   stateOf[linkRef] `json:"interface-ref"`
+					}
 				}
 			}
 		}
@@ -82,12 +94,16 @@ func (c *Client) Interfaces(ctx context.Context, name string) ([]Interface, erro
 	var interfaces []Interface
 	for _, e := range entries {
 		i := e.value.State
-		i.MAC, i.Speed = e.value.Ethernet.State.MAC, e.value.Ethernet.State.Speed
+		ethernet := e.value.Ethernet.State
+		i.MAC, i.Speed, i.MemberOf = ethernet.MAC, ethernet.Speed, ethernet.MemberOf
 		for _, sub := range e.value.Subinterfaces.Subinterface {
-			i.Subinterfaces = append(i.Subinterfaces, sub.State)
 			for _, a := range states(sub.IPv4.Addresses.Address) {
-				i.Addresses = append(i.Addresses, netip.PrefixFrom(a.IP, a.Length))
+				sub.State.Addresses = append(sub.State.Addresses, netip.PrefixFrom(a.IP, a.Length))
 			}
+			if u := sub.IPv4.Unnumbered; u.State.Enabled {
+				sub.State.Unnumbered = u.Ref.State.name()
+			}
+			i.Subinterfaces, i.Addresses = append(i.Subinterfaces, sub.State), append(i.Addresses, sub.State.Addresses...)
 		}
 		interfaces = append(interfaces, i)
 	}

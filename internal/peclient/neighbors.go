@@ -53,7 +53,7 @@ func (c *Client) LDPNeighbors(ctx context.Context) ([]LDPNeighbor, error) {
 		Adjacencies struct {
 			List []struct {
 				State Adjacency
-				Ref   stateOf[AC] `json:"interface-ref"`
+				Ref   stateOf[linkRef] `json:"interface-ref"`
 			} `json:"hello-adjacency"`
 		} `json:"hello-adjacencies"`
 	}
@@ -62,7 +62,7 @@ func (c *Client) LDPNeighbors(ctx context.Context) ([]LDPNeighbor, error) {
 	for _, e := range entries {
 		n := e.value.State
 		for _, a := range e.value.Adjacencies.List {
-			a.State.Interface = a.Ref.State.Interface
+			a.State.Interface = a.Ref.State.name()
 			n.Adjacencies = append(n.Adjacencies, a.State)
 		}
 		neighbors = append(neighbors, n)

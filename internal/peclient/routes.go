@@ -64,7 +64,7 @@ type wireAFT struct {
 				Address netip.Addr    `json:"ip-address"`
 				Labels  []pushedLabel `json:"pushed-mpls-label-stack"`
 			}
-			Ref stateOf[struct{ Interface string }] `json:"interface-ref"`
+			Ref stateOf[linkRef] `json:"interface-ref"`
 		} `json:"next-hop"`
 	} `json:"next-hops"`
 }
@@ -78,7 +78,7 @@ func (c *Client) Routes(ctx context.Context) ([]Route, error) {
 	aft := afts[0].value
 	hops := map[uint64]NextHop{}
 	for _, h := range aft.NextHops.NextHops {
-		hop := NextHop{Address: h.State.Address, Interface: h.Ref.State.Interface}
+		hop := NextHop{Address: h.State.Address, Interface: h.Ref.State.name()}
 		if len(h.State.Labels) > 0 {
 			hop.Label = new(mpls.Label(h.State.Labels[0]))
 		}

@@ -22,14 +22,15 @@ type Change struct {
 // Role is what an interface is for.
 type Role uint8
 
-// The roles. An Ethernet interface with an IP address is a core port.
+// The roles. A port or aggregate with a core link is Core, whatever ACs it has too.
 const (
 	Customer Role = iota
 	Core
 	Loopback
+	Member
 )
 
-// Interface is a port or a loopback.
+// Interface is a port, an aggregate or a loopback.
 type Interface struct {
 	Name string
 	Role Role
@@ -41,9 +42,12 @@ type Interface struct {
 	HoldUp, HoldDown time.Duration
 	MTU              uint16    // with the Ethernet header; 0 when not configured
 	MAC              ether.MAC // zero when not configured
-	// Addresses are those of its enabled subinterfaces.
+	// Addresses are those that its enabled subinterfaces own.
 	Addresses []netip.Prefix
-	Neighbors map[netip.Addr]ether.MAC
+	// Links are sorted by index.
+	Links     []CoreLink
+	Aggregate *Aggregate // nil unless it is one
+	MemberOf  string
 }
 
 // SubinterfaceID names a subinterface.
@@ -52,7 +56,7 @@ type SubinterfaceID struct {
 	Index     uint32
 }
 
-// Subinterface is one of a customer port, whether or not a service uses it. It
+// Subinterface is one for a customer, whether or not a service uses it. It
 // changes too when its port's id or TPID does.
 type Subinterface struct {
 	Enabled bool

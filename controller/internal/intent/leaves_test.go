@@ -36,9 +36,11 @@ func newBaseValues() baseValues {
 	}}
 	return baseValues{Change{
 		Interfaces: map[string]*Interface{
-			"lo":    {Name: "lo", Role: Loopback, Enabled: true, Addresses: prefixes("192.0.2.1/32")},
-			"core0": {Name: "core0", Role: Core, Port: 1, Enabled: true, Addresses: prefixes("198.51.100.1/24")},
-			"ac0":   {Name: "ac0", Port: 2, Enabled: true},
+			"lo": {Name: "lo", Role: Loopback, Enabled: true, Addresses: prefixes("192.0.2.1/32")},
+			"core0": {Name: "core0", Role: Core, Port: 1, Enabled: true, Addresses: prefixes("198.51.100.1/24"), Links: []CoreLink{
+				{Name: "core0", ID: fib.CoreLinkID{Port: 1}, Enabled: true, Addresses: prefixes("198.51.100.1/24")},
+			}},
+			"ac0": {Name: "ac0", Port: 2, Enabled: true},
 		},
 		Subinterfaces: map[SubinterfaceID]*Subinterface{{"ac0", 0}: {Enabled: true, Attachment: fib.Attachment{Port: 2}}},
 		Services:      map[string]*Service{"blue": blue},
@@ -119,7 +121,8 @@ var leafCases = []leafCase{
 		IF[core0]/SUB[0] ipv4/neighbors/neighbor[198.51.100.2]/config/link-layer-address=02:00:00:00:00:bb`, func(v baseValues) {
 		in := v.Interfaces["core0"]
 		in.Enabled, in.MTU, in.Port, in.MAC = false, 9000, 7, ether.MAC{2, 0, 0, 0, 0, 0xaa}
-		in.Neighbors = map[netip.Addr]ether.MAC{ip("198.51.100.2"): {2, 0, 0, 0, 0, 0xbb}}
+		in.Links[0].ID.Port = 7
+		in.Links[0].Neighbors = map[netip.Addr]ether.MAC{ip("198.51.100.2"): {2, 0, 0, 0, 0, 0xbb}}
 	}},
 	{"what is so anyway", restatements(), func(v baseValues) { v.route() }},
 	{"the hostname is for telemetry", "system config/hostname=pe1.example.net", func(baseValues) {}},
@@ -139,7 +142,10 @@ var leafCases = []leafCase{
 	{"MPLS off", mplsPort + "[x] config/mpls-enabled=false interface-ref/config/interface=core0 interface-ref/config/subinterface=0", func(v baseValues) {
 		v.Router.NoMPLS = map[string]bool{"core0": true}
 	}},
-	{"disabled core subinterface", "IF[core0]/SUB[0] config/enabled=false", func(v baseValues) { v.Interfaces["core0"].Addresses = nil }},
+	{"disabled core subinterface", "IF[core0]/SUB[0] config/enabled=false", func(v baseValues) {
+		in := v.Interfaces["core0"]
+		in.Addresses, in.Links[0].Addresses, in.Links[0].Enabled = nil, nil, false
+	}},
 	{"subinterface", `
 		IF[ac0] config/id=9 SUB[0]/config/enabled=false
 		IF[ac0]/SUB[0]/storm-control/config broadcast=1 multicast=2 unknown-unicast=3`, func(v baseValues) {
@@ -359,7 +365,8 @@ func TestEveryLeafHasACase(t *testing.T) {
 		if s.IsLeaf() && s.Config && !s.Action && !seen[s] {
 			t.Errorf("no case sets %s", s)
 		}
-		if secret := strings.HasSuffix(s.Name, "-key") || strings.HasSuffix(s.Name, "password"); secret != s.Secret {
+		isKey := strings.HasSuffix(s.Name, "-key") && !strings.HasPrefix(s.String(), "/lacp/") // LACP's name a group
+		if secret := isKey || strings.HasSuffix(s.Name, "password"); secret != s.Secret {
 			t.Errorf("%s: secret is %v", s, s.Secret)
 		}
 		for _, child := range s.Children() {

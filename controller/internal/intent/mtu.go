@@ -64,9 +64,10 @@ func (c Change) MTUWarnings(s *Service) (warnings []string) {
 	}
 	for _, pw := range pws {
 		overhead := PWOverhead(mpls.Payload{ControlWord: pw.ControlWord, FlowLabel: pw.FlowLabel.Transmit}, tagged || pw.Tagged)
+		overhead += c.tunnelOverhead(pw.Peer)
 		for name, i := range c.Interfaces {
 			if i.Role == Core {
-				need[name] = max(need[name], headerBytes+wordBytes+overhead)
+				need[name] = max(need[name], headerBytes+overhead)
 			}
 		}
 	}

@@ -102,9 +102,6 @@ func (k *check) reportOverlap(c *cursor, id SubinterfaceID, row, vlan ether.VLAN
 	case vlan == catchAllID:
 		what = "all remaining frames, having no match"
 	}
-	covers := func(ranges []fib.VLANRange, id ether.VLANID) bool {
-		return slices.ContainsFunc(ranges, func(r fib.VLANRange) bool { return r.Low <= id && id <= r.High })
-	}
 	for entry := range c.parent.find(subinterfaceList).Entries() {
 		other := subinterfaceID(id.Interface, entry)
 		if sub := k.subinterfaces.get(other); sub != nil {
@@ -114,4 +111,8 @@ func (k *check) reportOverlap(c *cursor, id SubinterfaceID, row, vlan ether.VLAN
 			}
 		}
 	}
+}
+
+func covers(ranges []fib.VLANRange, id ether.VLANID) bool {
+	return slices.ContainsFunc(ranges, func(r fib.VLANRange) bool { return r.Low <= id && id <= r.High })
 }

@@ -25,48 +25,90 @@ const (
 	defaultIPMTU   = 1500
 )
 
-// twinName matches the Linux interfaces that the host makes for core ports.
-var twinName = regexp.MustCompile(`^vpls[0-9]+(-sw)?$`)
+// twinName matches the Linux interfaces that the host makes for core links.
+var twinName = regexp.MustCompile(`^vpls(lag)?[0-9]+(-sw|\.[0-9]+w?)?$`)
+
+// interfaceChange is an interface to read again. A nil node is an absent one.
+type interfaceChange struct {
+	name      string
+	old, next *yangtree.Node
+}
+
+func (k *check) interfaceNode(name string) *yangtree.Node {
+	return k.next.find(interfaceList).Entry(yangtree.String(name))
+}
+
+// changedInterfaces returns those that differ, and then those that a difference bears on.
+func (k *check) changedInterfaces() (changed []interfaceChange) {
+	differs, affected := map[string]bool{}, map[string]bool{}
+	for old, next := range yangtree.Changed(k.root.Child(interfaceList), k.next.find(interfaceList)) {
+		name := cmp.Or(next, old).Leaf("name").String()
+		changed, differs[name] = append(changed, interfaceChange{name, old, next}), true
+		affected[old.Leaf(aggregateID).String()], affected[next.Leaf(aggregateID).String()] = true, true
+		if id, ok := parseSubinterface(name); ok && old == nil {
+			affected[id.Interface] = true // a core link may have this name
+		}
+	}
+	lacpChanged := k.root.Child("lacp") != k.next.find("lacp")
+	if len(changed) == 0 && !lacpChanged {
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(k.interfaces.committed)) {
+		in := k.interfaces.committed[name]
+		borrows := slices.ContainsFunc(in.Links, func(l CoreLink) bool { return differs[l.Lender] })
+		if !differs[name] && (affected[name] || borrows || differs[in.MemberOf] || lacpChanged && in.Aggregate != nil) {
+			changed = append(changed, interfaceChange{name, k.interfaceNode(name), k.interfaceNode(name)})
+		}
+	}
+	return changed
+}
 
 func (k *check) checkInterfaces() {
-	changed := yangtree.Changed(k.root.Child(interfaceList), k.next.find(interfaceList))
-	for old, next := range changed {
-		if old == nil {
+	changed := k.changedInterfaces()
+	for _, i := range changed {
+		if i.old == nil {
 			continue
 		}
-		name := old.Leaf("name").String()
-		k.releaseInterface(k.interfaces.get(name))
-		for sub := range changedSubinterfaces(old, next) {
+		k.releaseInterface(k.interfaces.get(i.name))
+		for sub := range changedSubinterfaces(i.old, i.next) {
 			if sub != nil {
-				k.releaseSubinterface(subinterfaceID(name, sub))
+				k.releaseSubinterface(subinterfaceID(i.name, sub))
 			}
 		}
 	}
 	k.choosePorts(changed)
-	for old, next := range changed {
-		name := cmp.Or(next, old).Leaf("name").String()
-		c := k.next.at(interfaceList, next)
-		var in *Interface
-		if next != nil {
-			in = k.readInterface(c)
-		}
-		update(&k.interfaces, k.change.Interfaces, name, in)
-		// A service may have named a subinterface so, and now names this port.
-		if id, ok := parseSubinterface(name); ok && old == nil && k.acs.get(id).service != "" {
-			k.revisit[k.acs.get(id).service] = true
-		}
+	k.chooseAggregates(changed)
+	for _, i := range changed {
+		k.checkInterface(i.name, i.old, i.next)
+	}
+	k.checkLACP()
+}
 
-		for oldSub, nextSub := range changedSubinterfaces(old, next) {
-			id := subinterfaceID(name, cmp.Or(nextSub, oldSub))
-			var sub *Subinterface
-			if nextSub != nil && in.Role == Customer {
-				sub = k.readSubinterface(c.at(subinterfaceList, nextSub), id, in)
-			}
-			update(&k.subinterfaces, k.change.Subinterfaces, id, sub)
-			if u := k.acs.get(id); sub == nil && u.service != "" {
-				k.revisit[u.service] = true
-			}
+func (k *check) checkInterface(name string, old, next *yangtree.Node) {
+	c := k.next.at(interfaceList, next)
+	var in *Interface
+	if next != nil {
+		in = k.readInterface(c, old)
+	}
+	update(&k.interfaces, k.change.Interfaces, name, in)
+	// A service may have named a subinterface so, and now names this port.
+	if id, ok := parseSubinterface(name); ok && old == nil && k.acs.get(id).service != "" {
+		k.revisit[k.acs.get(id).service] = true
+	}
+
+	for oldSub, nextSub := range changedSubinterfaces(old, next) {
+		id := subinterfaceID(name, cmp.Or(nextSub, oldSub))
+		var sub *Subinterface
+		if nextSub != nil && in.notAnAC(id.Index) == "" {
+			sub = k.readSubinterface(c.at(subinterfaceList, nextSub), id, in)
 		}
+		update(&k.subinterfaces, k.change.Subinterfaces, id, sub)
+		if u := k.acs.get(id); sub == nil && u.service != "" {
+			k.revisit[u.service] = true
+		}
+	}
+	if in != nil && in.Role == Core {
+		k.checkSharedPort(c, old, in)
 	}
 }
 
@@ -77,12 +119,12 @@ func (k *check) checkPortsFree() {
 	}
 	gained := map[string]bool{}
 	for name, in := range k.change.Interfaces {
-		if old := k.interfaces.committed[name]; in != nil && in.Role != Loopback && (old == nil || old.Role == Loopback) {
+		if old := k.interfaces.committed[name]; in != nil && in.Physical() && (old == nil || !old.Physical()) {
 			gained[name] = true
 		}
 	}
 	for id, sub := range k.change.Subinterfaces {
-		if sub != nil && k.subinterfaces.committed[id] == nil {
+		if sub != nil && k.subinterfaces.committed[id] == nil && k.interfaces.get(id.Interface).Physical() {
 			gained[id.Interface] = true
 		}
 	}
@@ -93,7 +135,7 @@ func (k *check) checkPortsFree() {
 	inUse := k.PortsInUse(names)
 	for _, name := range names {
 		if err := inUse[name]; err != nil {
-			k.next.at(interfaceList, k.next.find(interfaceList).Entry(yangtree.String(name))).fail("name", "%v", err)
+			k.next.at(interfaceList, k.interfaceNode(name)).fail("name", "%v", err)
 		}
 	}
 }
@@ -107,7 +149,7 @@ func subinterfaceID(name string, sub *yangtree.Node) SubinterfaceID {
 func changedSubinterfaces(old, next *yangtree.Node) func(yield func(old, next *yangtree.Node) bool) {
 	was, now := old.Child(subinterfaceList), next.Child(subinterfaceList)
 	same := func(path string) bool { return old.Leaf(path) == next.Leaf(path) }
-	if roleOf(old) == roleOf(next) && same("config/id") && same("config/tpid") {
+	if same("config/type") && same(aggregateID) && same("config/id") && same("config/tpid") {
 		return yangtree.Changed(was, now)
 	}
 	return func(yield func(old, next *yangtree.Node) bool) {
@@ -124,15 +166,7 @@ func changedSubinterfaces(old, next *yangtree.Node) func(yield func(old, next *y
 	}
 }
 
-func roleOf(in *yangtree.Node) Role {
-	switch {
-	case in.Leaf("config/type").String() == "softwareLoopback":
-		return Loopback
-	case in.Child(subinterfaceList).Entry(yangtree.Uint(0)).Child("ipv4/addresses") != nil:
-		return Core
-	}
-	return Customer
-}
+func isLoopback(in *yangtree.Node) bool { return in.Leaf("config/type").String() == "softwareLoopback" }
 
 func (k *check) releaseInterface(in *Interface) {
 	if in.Role == Loopback {
@@ -143,43 +177,22 @@ func (k *check) releaseInterface(in *Interface) {
 	for _, p := range in.Addresses {
 		k.addresses.remove(p.Addr())
 	}
-}
-
-func (k *check) readInterface(c *cursor) *Interface {
-	in := &Interface{Name: c.name("name"), Role: roleOf(c.node), Enabled: c.flag("config/enabled")}
-	if in.Role == Loopback {
-		c.refuse("means nothing on a loopback", "config/id", "config/mtu", "ethernet")
-		c.only("a loopback has no carrier", []string{"0"}, "hold-time/config/up", "hold-time/config/down")
-	} else {
-		k.readPort(c, in)
-	}
-	c.restates(interfaceFacts)
-	if in.Role == Customer {
-		return in
-	}
-
-	const untagged = "is for customer ports: core ports and loopbacks carry no tags"
-	if tpid(c, "config/tpid") != ether.TPID8100 {
-		c.fail("config/tpid", untagged)
-	}
-	for sub := range c.each(subinterfaceList) {
-		if in.Role == Core && sub.number("index") != 0 {
-			sub.fail("", "%q has an IP address, so it is a core port, which has subinterface 0 alone", in.Name)
-			continue
+	for _, l := range in.Links {
+		if l.ID.VLAN != 0 {
+			k.used.taggedLinks--
 		}
-		sub.refuse(untagged, "vlan")
-		sub.refuse("is for customer ports", "storm-control", linkLocal)
-		sub.restates(subinterfaceFacts)
-		sub.restates(routedFacts)
-		checkIPMTU(sub, in)
-		k.readIPv4(sub, in)
 	}
-	return in
 }
 
-func (k *check) readPort(c *cursor, in *Interface) {
-	if why := unfitForLinux(in.Name); why != "" && !k.ForeignPorts {
-		c.fail("name", "cannot name a port's Linux interface: %s", why)
+func (k *check) readInterface(c *cursor, old *yangtree.Node) *Interface {
+	in := &Interface{Name: c.name("name"), Enabled: c.flag("config/enabled")}
+	c.restates(interfaceFacts)
+	if !isAggregate(c.node) {
+		c.refuse("is for an interface of type ieee8023adLag", "aggregation")
+	}
+	if isLoopback(c.node) {
+		k.readLoopback(c, in)
+		return in
 	}
 	in.MTU = uint16(c.within("config/mtu", minMTU, math.MaxUint16))
 	if c.has("ethernet/config/mac-address") {
@@ -187,7 +200,40 @@ func (k *check) readPort(c *cursor, in *Interface) {
 	}
 	in.HoldUp = time.Duration(c.number("hold-time/config/up")) * time.Millisecond
 	in.HoldDown = time.Duration(c.number("hold-time/config/down")) * time.Millisecond
-	k.readPortID(c, in)
+	if isAggregate(c.node) {
+		k.readAggregate(c, in)
+	} else {
+		if why := unfitForLinux(in.Name); why != "" && !k.ForeignPorts {
+			c.fail("name", "cannot name a port's Linux interface: %s", why)
+		}
+		k.readPortID(c, in)
+	}
+	if in.Physical() && c.has(aggregateID) {
+		k.readAggregateMember(c, in)
+	} else {
+		k.readCoreLinks(c, old, in)
+	}
+	return in
+}
+
+func (k *check) readLoopback(c *cursor, in *Interface) {
+	const meaningless, untagged = "means nothing on a loopback", "is for ports: loopbacks carry no tags"
+	in.Role = Loopback
+	c.refuse(meaningless, "config/id", "config/mtu", "ethernet")
+	c.only("a loopback has no carrier", []string{"0"}, "hold-time/config/up", "hold-time/config/down")
+	if tpid(c, "config/tpid") != ether.TPID8100 {
+		c.fail("config/tpid", untagged)
+	}
+	for sub := range c.each(subinterfaceList) {
+		sub.refuse(untagged, "vlan")
+		sub.refuse("is for customer ports", "storm-control", linkLocal)
+		sub.refuse(meaningless, ipMTU, lenderRef)
+		sub.refuse("a loopback has no neighbours", "ipv4/neighbors")
+		sub.only("a loopback needs an address of its own", isFalse, unnumbered)
+		sub.restates(subinterfaceFacts)
+		sub.restates(routedFacts)
+		k.used.loopbacks += len(k.readAddresses(sub, in))
+	}
 }
 
 func unfitForLinux(name string) (why string) {
@@ -200,26 +246,14 @@ func unfitForLinux(name string) (why string) {
 	case name == "." || name == ".." || name == "lo":
 		return "Linux reserves it"
 	case twinName.MatchString(name):
-		return "the twins of core ports have such names"
+		return "the twins of core links have such names"
 	}
 	return ""
 }
 
-// checkIPMTU accepts the IP MTU that follows from the port's.
-func checkIPMTU(sub *cursor, in *Interface) {
-	const path = "ipv4/config/mtu"
-	actual := uint64(cmp.Or(in.MTU, defaultIPMTU+ethernetHeader) - ethernetHeader)
-	switch wanted := sub.numberOr(path, actual); {
-	case in.Role == Loopback:
-		sub.refuse("means nothing on a loopback", path)
-	case wanted != actual:
-		sub.fail(path, "is %d, but the port's mtu makes it %d; set that to %d", wanted, actual, wanted+ethernetHeader)
-	}
-}
-
-func (k *check) readIPv4(sub *cursor, in *Interface) {
-	enabled := sub.flag("config/enabled")
-	for c := range sub.each("ipv4/addresses/address") {
+// readAddresses returns those of a subinterface, unless it is disabled, and adds them to its interface's.
+func (k *check) readAddresses(sub *cursor, in *Interface) (prefixes []netip.Prefix) {
+	for c := range sub.each(addressList) {
 		addr, bits := c.address("ip"), c.within("config/prefix-length", 1, 32)
 		if !c.require("config/prefix-length") || !addr.IsValid() {
 			continue
@@ -227,47 +261,14 @@ func (k *check) readIPv4(sub *cursor, in *Interface) {
 		if in.Role == Loopback && bits != 32 {
 			c.fail("config/prefix-length", "must be 32 on a loopback")
 		}
-		if !enabled {
+		if !sub.flag("config/enabled") {
 			continue
 		}
 		if other, taken := k.addresses.claim(addr, in.Name); taken {
 			c.fail("ip", "%v is already on %q", addr, other)
 		}
-		in.Addresses = append(in.Addresses, netip.PrefixFrom(addr, int(bits)))
-		k.gained = append(k.gained, addr)
-		if in.Role == Loopback {
-			k.used.loopbacks++
-		}
+		prefixes, k.gained = append(prefixes, netip.PrefixFrom(addr, int(bits))), append(k.gained, addr)
 	}
-
-	if in.Role == Loopback {
-		sub.refuse("a loopback has no neighbours", "ipv4/neighbors")
-		return
-	}
-	for c := range sub.each("ipv4/neighbors/neighbor") {
-		addr, mac := c.address("ip"), c.station("config/link-layer-address")
-		if slices.ContainsFunc(in.Addresses, func(p netip.Prefix) bool { return p.Addr() == addr }) {
-			c.fail("ip", "%v is our own address", addr)
-		}
-		if !enabled {
-			continue
-		}
-		if in.Neighbors == nil {
-			in.Neighbors = map[netip.Addr]ether.MAC{}
-		}
-		in.Neighbors[addr] = mac
-	}
-}
-
-// corePort returns the core port that the leaf at path names.
-func (k *check) corePort(c *cursor, path string) string {
-	name := c.text(path)
-	switch in := k.interfaces.get(name); {
-	case !c.require(path):
-	case in == nil:
-		c.fail(path, "there is no interface %q", name)
-	case in.Role != Core:
-		c.fail(path, "%q is not a core port, which is an Ethernet interface with an IP address", name)
-	}
-	return name
+	in.Addresses = append(in.Addresses, prefixes...)
+	return prefixes
 }

@@ -99,11 +99,8 @@ func (k *check) readLDPInterfaces(attributes *cursor) {
 	_, timers := readHello(attributes, Hello{Hold: defaultLinkHold})
 	ids := map[string]string{}
 	for c := range attributes.each("interfaces/interface") {
-		path := "interface-id"
-		if c.has("interface-ref") {
-			path = "interface-ref/config/interface"
-		}
-		in := LDPInterface{Name: k.corePort(c, path)}
+		name, path := k.listedLink(c, "interface-id")
+		in := LDPInterface{Name: name}
 		if other, taken := ids[in.Name]; taken {
 			c.fail(path, "%q is already LDP interface %q", in.Name, other)
 		}

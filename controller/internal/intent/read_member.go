@@ -42,8 +42,8 @@ func parseSubinterface(name string) (id SubinterfaceID, ok bool) {
 
 func (k *check) checkRoutedMembers(router *cursor) {
 	for c := range router.each(memberList) {
-		if _, in := k.named(c, "id", "config"); in != nil && in.Role == Customer {
-			c.fail("", "%q has no IP address, so it is a customer port, which belongs in a service", in.Name)
+		if id, in := k.named(c, "id", "config"); in != nil && (in.Role == Customer || k.subinterfaces.get(id) != nil) {
+			c.fail("", "%q has no IP address, so it is a customer port, which belongs in a service", linkName(id))
 		}
 	}
 }
@@ -58,8 +58,8 @@ func (k *check) readMembers(service *cursor, s *Service) {
 		id, in := k.named(c, "id", "config")
 		switch holder := k.acs.get(id); {
 		case in == nil || holder.service == s.Name:
-		case in.Role != Customer:
-			c.fail("", "%q is a core port or a loopback, and cannot be an AC", in.Name)
+		case in.notAnAC(id.Index) != "":
+			c.fail("", "%s", in.notAnAC(id.Index))
 		case k.subinterfaces.get(id) == nil:
 			c.fail("", "%q has no subinterface %d", id.Interface, id.Index)
 		case holder.service != "":

@@ -1,7 +1,6 @@
 package intent
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -12,31 +11,26 @@ const portID = "config/id"
 
 // choosePorts claims an id for each changed port that is configured without one.
 // A port keeps the id that it has, because its twin is named after it.
-func (k *check) choosePorts(changed iter.Seq2[*yangtree.Node, *yangtree.Node]) {
+func (k *check) choosePorts(changed []interfaceChange) {
+	k.chosen = map[string]fib.PortID{}
 	if !k.ChoosePorts {
 		return
 	}
 	var names []string
 	configured := map[fib.PortID]bool{}
-	for _, next := range changed {
-		switch {
+	for _, i := range changed {
+		switch next := i.next; {
 		case next.Child(portID) != nil:
 			configured[fib.PortID(next.Leaf(portID).Uint())] = true
-		case next != nil && roleOf(next) != Loopback:
-			names = append(names, next.Leaf("name").String())
+		case next != nil && !isLoopback(next) && !isAggregate(next):
+			names = append(names, i.name)
 		}
 	}
-	k.chosen = map[string]fib.PortID{}
 	choose := func(name string, id fib.PortID) bool {
-		free := id <= k.MaxPort && !slices.Contains(k.ReservedPorts, id) && k.ports.get(id) == ""
-		if free {
-			k.ports.set(id, name)
-			k.chosen[name] = id
-		}
-		return free
+		return id <= k.MaxPort && !slices.Contains(k.ReservedPorts, id) && k.choose(name, id)
 	}
 	names = slices.DeleteFunc(names, func(name string) bool {
-		if old := k.interfaces.committed[name]; old != nil && old.Role != Loopback {
+		if old := k.interfaces.committed[name]; old != nil && old.Physical() {
 			return (old.PortChosen || !configured[old.Port]) && choose(name, old.Port)
 		}
 		id, known := k.Chosen[name]
@@ -48,6 +42,15 @@ func (k *check) choosePorts(changed iter.Seq2[*yangtree.Node, *yangtree.Node]) {
 			names = names[1:]
 		}
 	}
+}
+
+// choose gives an id to an interface, if it is free.
+func (k *check) choose(name string, id fib.PortID) bool {
+	_, taken := k.ports.claim(id, name)
+	if !taken {
+		k.chosen[name] = id
+	}
+	return !taken
 }
 
 func (k *check) readPortID(c *cursor, in *Interface) {

@@ -78,20 +78,24 @@ func (k *check) readMPLSInterfaces(router *cursor) {
 		if in == nil {
 			continue
 		}
-		if other, taken := ids[in.Name]; taken && in.Role == Core {
-			c.fail("interface-id", "%q is already MPLS interface %q", id.Interface, other)
+		name, isLink := linkName(id), in.Link(id.Index) != nil
+		if other, taken := ids[name]; taken && isLink {
+			c.fail("interface-id", "%q is already MPLS interface %q", name, other)
 		}
-		ids[in.Name] = c.text("interface-id")
+		ids[name] = c.text("interface-id")
 		switch {
-		case in.Role == Customer:
+		case in.Role == Customer || k.subinterfaces.get(id) != nil:
 			c.only("a customer's frames are never switched by label", isFalse, enabled)
-		case in.Role == Loopback || c.flag(enabled):
-		case slices.ContainsFunc(r.LDP.Interfaces, func(i LDPInterface) bool { return i.Name == in.Name }):
-			c.fail(enabled, "must be true, since LDP runs on %q", in.Name)
+		case in.Role == Loopback:
+		case !isLink:
+			k.coreLink(c, "interface-id", id)
+		case c.flag(enabled):
+		case slices.ContainsFunc(r.LDP.Interfaces, func(i LDPInterface) bool { return i.Name == name }):
+			c.fail(enabled, "must be true, since LDP runs on %q", name)
 		case r.NoMPLS == nil:
-			r.NoMPLS = map[string]bool{in.Name: true}
+			r.NoMPLS = map[string]bool{name: true}
 		default:
-			r.NoMPLS[in.Name] = true
+			r.NoMPLS[name] = true
 		}
 	}
 }
@@ -133,7 +137,7 @@ func (k *check) readNextHop(c *cursor, earlier []NextHop) NextHop {
 		Preference: uint32(c.numberOr("config/preference", defaultPreference)),
 	}
 	if c.has("interface-ref") {
-		hop.Interface = k.corePort(c, "interface-ref/config/interface")
+		hop.Interface = k.referredLink(c)
 	}
 	same := func(h NextHop) bool { return h.Address == hop.Address && h.Interface == hop.Interface }
 	if hop.Address.IsValid() && slices.ContainsFunc(earlier, same) {

@@ -166,10 +166,8 @@ func (k *check) readAC(c *cursor, u user) *SubinterfaceID {
 	case !c.require("interface"):
 	case in == nil:
 		c.fail("interface", "there is no interface %q", id.Interface)
-	case in.Role == Core:
-		c.fail("interface", "%q has an IP address, so it is a core port and cannot be an AC", id.Interface)
-	case in.Role == Loopback:
-		c.fail("interface", "%q is a loopback and cannot be an AC", id.Interface)
+	case in.notAnAC(id.Index) != "":
+		c.fail("interface", "%s", in.notAnAC(id.Index))
 	case k.subinterfaces.get(id) == nil:
 		c.fail("subinterface", "%q has no subinterface %d", id.Interface, id.Index)
 	default:

@@ -12,11 +12,8 @@ import (
 const linkLocal = "config/link-local"
 
 func (k *check) readSubinterface(c *cursor, id SubinterfaceID, port *Interface) *Subinterface {
-	if id.Index == 0 {
-		c.refuse("needs an address on the subinterface, which makes this a core port", "ipv4/neighbors", "ipv4/config/mtu")
-	} else {
-		c.refuse("belongs on subinterface 0: a core port carries no tags", "ipv4/addresses", "ipv4/neighbors", "ipv4/config/mtu")
-	}
+	c.refuse("needs an address on the subinterface, which makes it a core link", "ipv4/neighbors", ipMTU)
+	c.enabledBy(unnumbered, lenderRef)
 	c.restates(subinterfaceFacts)
 	portTPID := tpid(c.parent, "config/tpid")
 	match, sound := readMatch(c.in("vlan/match"), portTPID)

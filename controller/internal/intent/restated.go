@@ -36,7 +36,6 @@ var interfaceFacts = []fact{
 var subinterfaceFacts = []fact{
 	is("addresses are configured, never leased", isFalse, "ipv4/config/dhcp-client", "ipv6/config/dhcp-client"),
 	is("the PE answers ARP for its own addresses alone", []string{"DISABLE"}, "ipv4/proxy-arp/config/mode"),
-	is("a core port needs an address of its own", isFalse, "ipv4/unnumbered/config/enabled"),
 	is("the pipeline does not check source addresses", isFalse, "ipv4/urpf/config/enabled"),
 }
 

@@ -28,7 +28,7 @@ var restatedCases = []struct{ at, leaf, good, bad string }{
 	{"IF[core0]/SUB[0]/ipv4/config", "dhcp-client", "false", "true"},
 	{"IF[ac0]/SUB[0]/ipv4/config", "dhcp-client", "false", "true"},
 	{"IF[core0]/SUB[0]/ipv4/proxy-arp/config", "mode", "DISABLE", "ALL"},
-	{"IF[core0]/SUB[0]/ipv4/unnumbered/config", "enabled", "false", "true"},
+	{"IF[lo]/SUB[0]/ipv4/unnumbered/config", "enabled", "false", "true"},
 	{"IF[core0]/SUB[0]/ipv4/urpf/config", "enabled", "false", "true"},
 	{"IF[core0]/SUB[0]/ADDR[198.51.100.1]/config", "type", "PRIMARY", "SECONDARY"},
 	{"IF[lo]/SUB[0]/ipv6/config", "enabled", "false", "true"},

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
 
@@ -24,6 +25,8 @@ type Options struct {
 	ChoosePorts bool
 	// Chosen has the ids that an earlier process chose, by port name.
 	Chosen map[string]fib.PortID
+	// LACPSystemID serves the aggregates that have none configured.
+	LACPSystemID ether.MAC
 	// PortsInUse says, of the interfaces named, why Linux cannot spare each that it
 	// uses. It may be nil. The first configuration is not held to it, so that a PE always starts.
 	PortsInUse func(names []string) map[string]error

@@ -13,3 +13,20 @@ type PortCounters struct {
 type PortErrors struct {
 	In, Out uint64
 }
+
+// Plus returns the traffic of two ports together.
+func (c PortCounters) Plus(other PortCounters) PortCounters {
+	plus := func(a, b fib.PortTraffic) fib.PortTraffic {
+		return fib.PortTraffic{
+			Octets: a.Octets + b.Octets, Discards: a.Discards + b.Discards,
+			Unicast: a.Unicast + b.Unicast, Multicast: a.Multicast + b.Multicast, Broadcast: a.Broadcast + b.Broadcast,
+		}
+	}
+	c.In, c.Out = plus(c.In, other.In), plus(c.Out, other.Out)
+	if c.Errors == nil {
+		c.Errors = other.Errors
+	} else if other.Errors != nil {
+		c.Errors = &PortErrors{In: c.Errors.In + other.Errors.In, Out: c.Errors.Out + other.Errors.Out}
+	}
+	return c
+}

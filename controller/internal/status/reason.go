@@ -10,6 +10,8 @@ const (
 	AdminDown        Reason = "ADMIN_DOWN"
 	LinkDown         Reason = "LINK_DOWN"
 	InterfaceMissing Reason = "INTERFACE_MISSING"
+	TooFewMembers    Reason = "TOO_FEW_MEMBERS"
+	LACPDown         Reason = "LACP_DOWN"
 
 	// Of a PW's signalling.
 	NoSession           Reason = "NO_SESSION"

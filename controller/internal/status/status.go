@@ -8,6 +8,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/lacp"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -23,15 +24,19 @@ type Update struct {
 	MACs []MAC
 }
 
-// Interface is a port or a loopback.
+// Interface is a port, an aggregate or a loopback.
 type Interface struct {
 	Present, Enabled, Up bool
 	MAC                  ether.MAC
-	MTU                  int    // with the Ethernet header; 0 when unknown
-	Speed                uint32 // Mb/s; 0 when unknown
-	Twin                 string // a core port's Linux twin
-	Fault                string // why the host could not configure it
+	MTU                  int               // with the Ethernet header; 0 when unknown
+	Speed                uint32            // Mb/s; 0 when unknown
+	Twins                map[uint32]string // of its core links, by their index
+	Fault                string            // why the host could not configure it
 	LastChange           time.Time
+	// Detail says why an aggregate, or a member that has carrier, carries no frames.
+	Detail string
+	Active []string     // an aggregate's members that frames are spread over
+	LACP   *lacp.Status // a member's, if it speaks LACP
 }
 
 // Subinterface is one of a customer port.

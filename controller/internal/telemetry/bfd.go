@@ -36,7 +36,7 @@ func (s *state) bfdInterface(key bfd.Key) string {
 	if key.Multihop() {
 		return "multihop"
 	}
-	return s.portOf(key.Interface)
+	return s.linkOf(key.Interface)
 }
 
 func discriminator(d uint32) gnmi.Value { return name(strconv.FormatUint(uint64(d), 10)) }

@@ -22,6 +22,7 @@ func (t *Telemetry) provideCounters() {
 		}
 	}
 	provide(t.readPortCounters, interfaceList, "state/counters")
+	provide(t.readLACPCounters, lacpList+"/"+lacpMemberList, "state/counters")
 	provide(t.readRoutes, instanceList, "afts")
 	provide(t.readSubinterfaceCounters, interfaceList+"/"+subinterfaceList, "state/counters")
 	provide(t.readEndpointCounters, instanceList+"/"+pointList+"/"+endpointList, "state/counters")
@@ -83,15 +84,10 @@ func (t *Telemetry) readSubinterfaceCounters(ctx context.Context, want gnmi.Path
 		}
 	}
 	t.mu.RUnlock()
-	if err := t.writeCircuits(ctx, entries); err != nil || !admits(index, "0") {
+	if err := t.writeCircuits(ctx, entries); err != nil {
 		return err
 	}
-	// A core port's one subinterface carries all that the port does.
-	counters, err := t.portCounters(ctx, func(i *intent.Interface) bool { return i.Role == intent.Core && admits(port, i.Name) })
-	for core, c := range counters {
-		writeTraffic(root.Entry(interfaceList, name(core)).Entry(subinterfaceList, number(0)).Child("state/counters"), total(c.In), total(c.Out))
-	}
-	return err
+	return t.readLinkCounters(ctx, port, index, root)
 }
 
 func admits(want gnmi.Value, key string) bool { return !want.IsSet() || want.String() == key }

@@ -85,24 +85,15 @@ func (s *state) writeLDPNeighbor(e *gnmi.Editor, n *ldp.Neighbor) {
 		entry.Set("hello-holdtime/state/adjacent", seconds(a.PeerHoldTime))
 		entry.Set("hello-holdtime/state/negotiated", seconds(a.HoldTime))
 		if a.Interface != "" {
-			entry.Set("interface-ref/state/interface", name(s.portOf(a.Interface)))
-			entry.Set("interface-ref/state/subinterface", number(0))
+			sub := s.subinterfaceOf(s.linkOf(a.Interface))
+			entry.Set("interface-ref/state/interface", name(sub.Interface))
+			entry.Set("interface-ref/state/subinterface", number(sub.Index))
 		}
 	}
 }
 
 func adjacency(neighbor *gnmi.Editor, a ldp.Adjacency) *gnmi.Editor {
 	return neighbor.Entry(adjacencyList, address(a.Source), address(cmp.Or(a.LocalAddress, netip.IPv4Unspecified())))
-}
-
-// portOf returns the configured name of a Linux interface that a speaker uses.
-func (s *state) portOf(linuxName string) string {
-	for port, i := range s.interfaces {
-		if i.Twin == linuxName {
-			return port
-		}
-	}
-	return linuxName
 }
 
 func (t *Telemetry) router() *intent.Router {

@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"context"
+	"strings"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -10,21 +11,28 @@ import (
 )
 
 var (
-	portUp       = gauge("port_up", "1 while a port passes frames.", "interface", "role")
-	portSpeed    = gauge("port_speed_bytes", "A port's speed in bytes a second, where it is known.", "interface")
-	portFrames   = counter("port_frames", "Frames on a port.", "interface", "direction", "kind")
-	portOctets   = counter("port_octets", "Bytes on a port.", "interface", "direction")
-	portErrors   = counter("port_errors", "Frames that a port could not receive or send.", "interface", "direction")
-	portDiscards = counter("port_discards", "Sound frames that were dropped on their way in or out.", "interface", "direction")
+	portUp        = gauge("port_up", "1 while a port passes frames.", "interface", "role")
+	portSpeed     = gauge("port_speed_bytes", "A port's speed in bytes a second, where it is known.", "interface")
+	activeMembers = gauge("aggregate_active_members", "The members of an aggregate that frames are spread over.", "interface")
+	portFrames    = counter("port_frames", "Frames on a port.", "interface", "direction", "kind")
+	portOctets    = counter("port_octets", "Bytes on a port.", "interface", "direction")
+	portErrors    = counter("port_errors", "Frames that a port could not receive or send.", "interface", "direction")
+	portDiscards  = counter("port_discards", "Sound frames that were dropped on their way in or out.", "interface", "direction")
 )
 
-// portCounters reads the wanted ports, and nothing if there is none.
+// portCounters reads the wanted ports, and nothing if there is none. An aggregate has the sum of its members.
 func (t *Telemetry) portCounters(ctx context.Context, wanted func(*intent.Interface) bool) (map[string]status.PortCounters, error) {
-	ports := map[string]fib.PortID{}
+	ports, parts := map[string]fib.PortID{}, map[string][]string{}
 	t.mu.RLock()
 	for _, i := range t.state.roles {
-		if i.Role != intent.Loopback && wanted(i) {
-			ports[i.Name] = i.Port
+		if i.Role == intent.Loopback || !wanted(i) {
+			continue
+		}
+		if parts[i.Name] = []string{i.Name}; i.Aggregate != nil {
+			parts[i.Name] = i.Aggregate.Members
+		}
+		for _, port := range parts[i.Name] {
+			ports[port] = t.state.roles[port].Port
 		}
 	}
 	t.mu.RUnlock()
@@ -33,7 +41,17 @@ func (t *Telemetry) portCounters(ctx context.Context, wanted func(*intent.Interf
 	}
 	ctx, cancel := context.WithTimeout(ctx, switchTimeout)
 	defer cancel()
-	return t.source.PortCounters(ctx, ports)
+	counters, err := t.source.PortCounters(ctx, ports)
+	if err != nil {
+		return nil, err
+	}
+	sums := make(map[string]status.PortCounters, len(parts))
+	for whole, ports := range parts {
+		for _, port := range ports {
+			sums[whole] = sums[whole].Plus(counters[port])
+		}
+	}
+	return sums, nil
 }
 
 func (t *Telemetry) readPortCounters(ctx context.Context, want gnmi.Path, root *gnmi.Editor) error {
@@ -68,7 +86,10 @@ func (c collector) collectPorts(s *scrape) {
 	c.mu.RLock()
 	for port, i := range c.state.interfaces {
 		if wanted := c.state.roles[port]; wanted != nil && wanted.Role != intent.Loopback {
-			s.add(portUp, one(i.Up), port, choose(wanted.Role == intent.Core, "core", "customer").String())
+			s.add(portUp, one(i.Up), port, strings.ToLower(roleNames[wanted.Role]))
+			if wanted.Aggregate != nil {
+				s.add(activeMembers, uint64(len(i.Active)), port)
+			}
 			if i.Speed != 0 {
 				s.add(portSpeed, uint64(i.Speed)*bytesPerMegabit, port)
 			}

@@ -33,6 +33,11 @@ func (t *Telemetry) readRoutes(ctx context.Context, want gnmi.Path, root *gnmi.E
 		static[r.Prefix] = r.NextHops
 	}
 	aft := aftWriter{e: instance(root, router.Name).Child("afts"), prefix: want.Key("ipv4-entry", "prefix"), groups: map[uint64]bool{}}
+	aft.subinterfaceOf = func(link string) intent.SubinterfaceID {
+		t.mu.RLock()
+		defer t.mu.RUnlock()
+		return t.state.subinterfaceOf(link)
+	}
 	for r := range routes {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -74,9 +79,10 @@ func (t *Telemetry) connectedPrefixes() map[netip.Prefix]*intent.Interface {
 
 // aftWriter writes routes, and once each the groups and next hops that they share.
 type aftWriter struct {
-	e      *gnmi.Editor
-	prefix gnmi.Value // the one that is asked for, if any
-	groups map[uint64]bool
+	e              *gnmi.Editor
+	prefix         gnmi.Value // the one that is asked for, if any
+	groups         map[uint64]bool
+	subinterfaceOf func(link string) intent.SubinterfaceID
 }
 
 func (w aftWriter) write(r status.Route, origin string) {
@@ -105,7 +111,9 @@ func (w aftWriter) write(r status.Route, origin string) {
 		e := w.e.Entry("next-hops/next-hop", index)
 		e.Set("state/ip-address", address(hop.Address))
 		e.Set("state/pushed-mpls-label-stack", when(hop.Labelled, pushedLabel(hop.Label)))
-		e.Set("interface-ref/state/interface", text(hop.Interface))
+		sub := w.subinterfaceOf(hop.Interface)
+		e.Set("interface-ref/state/interface", text(sub.Interface))
+		e.Set("interface-ref/state/subinterface", number(sub.Index))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/lacp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -23,6 +24,8 @@ type Source interface {
 	DropCounters(context.Context) (map[string]fib.Count, error)
 	// PortCounters reads the traffic of the given ports, by name.
 	PortCounters(context.Context, map[string]fib.PortID) (map[string]status.PortCounters, error)
+	// CoreLinkCounters reads the traffic of the core links that the pipeline counts apart from their ports.
+	CoreLinkCounters(context.Context) (map[fib.CoreLinkID]fib.CircuitCounters, error)
 	// Routes returns the routes that tunnels and LSPs follow, as they are now.
 	Routes(context.Context) (iter.Seq[status.Route], error)
 	// Multicast returns what snooping knows now.
@@ -34,6 +37,7 @@ type Source interface {
 	BGPNeighbors() []bgp.NeighborState
 	BGPRoutes(ctx context.Context, wanted func(bgp.RD) bool) (bgp.Listing, error)
 	BFDSessions() []bfd.Status
+	LACPCounters() map[fib.PortID]lacp.Counters
 }
 
 // MACFilter selects learned MACs. An empty field selects all.

@@ -38,7 +38,7 @@ func (r *rig) showEverything() {
 	})
 	r.Publish(status.Update{
 		Interfaces: map[string]*status.Interface{
-			"core0": {Present: true, Enabled: true, Up: true, MAC: ether.MAC{2, 1}, Twin: "twin0", MTU: 9014, Speed: 10_000, LastChange: moment},
+			"core0": {Present: true, Enabled: true, Up: true, MAC: ether.MAC{2, 1}, Twins: map[uint32]string{0: "vpls1"}, MTU: 9014, Speed: 10_000, LastChange: moment},
 			"ac0":   {Enabled: true, Fault: "no such device"},
 		},
 		Subinterfaces: map[intent.SubinterfaceID]*status.Subinterface{ac0: {Enabled: true, Circuit: 1}},
@@ -58,7 +58,7 @@ func (r *rig) showEverything() {
 	ldpPeer := ldp.Neighbor{
 		LSRID: peer, TransportAddress: peer, State: ldp.Operational, HoldTime: time.Minute, MaxPDULength: 4096, UpSince: moment,
 		LastError: "hold timer expired", Prefixes: 4, PWs: 1,
-		Adjacencies: []ldp.Adjacency{{Interface: "twin0", Source: nextHop, HoldTime: 15 * time.Second, Expires: moment}},
+		Adjacencies: []ldp.Adjacency{{Interface: "vpls1", Source: nextHop, HoldTime: 15 * time.Second, Expires: moment}},
 	}
 	bgpPeer := bgp.NeighborState{
 		Address: reflector, AS: 64500, State: bgp.Established, RouterID: reflector, LastEstablished: moment, LastError: "reset",
@@ -66,7 +66,7 @@ func (r *rig) showEverything() {
 		Capabilities: bgp.Capabilities{VPLS: true, GracefulRestart: true},
 	}
 	session := bfd.Status{
-		Session: bfd.Session{Key: bfd.Key{Peer: nextHop, Local: netip.MustParseAddr("198.51.100.1"), Interface: "twin0"}},
+		Session: bfd.Session{Key: bfd.Key{Peer: nextHop, Local: netip.MustParseAddr("198.51.100.1"), Interface: "vpls1"}},
 		State:   bfd.Up, LocalDiscriminator: 1, RemoteDiscriminator: 2, DetectionTime: time.Second,
 		LastFailure: moment, LastSent: moment, LastReceived: moment, Err: errors.New("no buffer"),
 	}

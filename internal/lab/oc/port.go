@@ -32,8 +32,24 @@ func (c Config) Loopback(addr netip.Addr) {
 
 // Address adds an address, which makes an Ethernet port a core port.
 func (p Port) Address(a netip.Prefix) Port {
-	p.Whole().At("ipv4/addresses/address[ip=%s]", a.Addr()).Set("config/prefix-length", a.Bits())
+	p.Whole().Address(a)
 	return p
+}
+
+// Aggregate adds a static aggregate of ports that are configured already.
+func (c Config) Aggregate(name string, members ...string) Port {
+	p := c.Interface(name)
+	p.Set("config/type", "ieee8023adLag").Set("aggregation/config/lag-type", "STATIC")
+	for _, member := range members {
+		c.Interface(member).Set("ethernet/config/aggregate-id", name)
+	}
+	return p
+}
+
+// LACP has an aggregate speak it, and returns the config container of its settings.
+func (c Config) LACP(aggregate string) *Node {
+	c.Interface(aggregate).Set("aggregation/config/lag-type", "LACP")
+	return c.At("lacp/interfaces/interface[name=%s]/config", aggregate)
 }
 
 // TPID sets the TPID of the outer tag in the port's matches.
@@ -64,6 +80,18 @@ func (p Port) Whole() Subinterface { return p.Sub(0) }
 // VLAN is the subinterface for one VLAN, whose tag is popped on the way in and pushed on the way out.
 func (p Port) VLAN(id ether.VLANID) Subinterface {
 	return p.Sub(uint32(id)).Tags(id).Pop(1).Push(id)
+}
+
+// Address adds an address, which makes it a core link.
+func (s Subinterface) Address(a netip.Prefix) Subinterface {
+	s.At("ipv4/addresses/address[ip=%s]", a.Addr()).Set("config/prefix-length", a.Bits())
+	return s
+}
+
+// Unnumbered makes it a core link that borrows the address of lo.
+func (s Subinterface) Unnumbered() Subinterface {
+	s.At("ipv4/unnumbered").Set("config/enabled", true).Set("interface-ref/config/interface", "lo")
+	return s
 }
 
 // Untagged matches frames with no tag.

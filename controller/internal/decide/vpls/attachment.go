@@ -110,6 +110,10 @@ func (a *attachment) fault() fault {
 		return fault{status.Programming, fmt.Sprintf("interface %s is being configured", name)}
 	case a.link.reason == status.InterfaceMissing:
 		return fault{status.InterfaceMissing, fmt.Sprintf("there is no interface %s", name)}
+	case a.link.reason == status.TooFewMembers:
+		return fault{status.TooFewMembers, fmt.Sprintf("aggregate %s has fewer members ready than min-links", name)}
+	case a.link.reason == status.LACPDown:
+		return fault{status.LACPDown, fmt.Sprintf("LACP admits no member of aggregate %s", name)}
 	case a.link.reason != "":
 		return fault{a.link.reason, fmt.Sprintf("interface %s has no carrier", name)}
 	}

@@ -48,9 +48,9 @@ func (s *state) setAddresses(l netlink.Link, label string, wanted []netip.Prefix
 	return err
 }
 
-func (s *state) setTwinAddresses(p *port, twin netlink.Link) error {
+func (s *state) setTwinAddresses(t *twin, l netlink.Link) error {
 	var errs []error
-	err := s.setAddresses(twin, twin.Attrs().Name, p.Addresses, func(_ netip.Prefix, err error) { errs = append(errs, err) })
+	err := s.setAddresses(l, t.name, t.Addresses, func(_ netip.Prefix, err error) { errs = append(errs, err) })
 	return errors.Join(append(errs, err)...)
 }
 
@@ -105,13 +105,15 @@ func (s *state) readAddresses() error {
 	var ours []Address
 	for _, a := range all {
 		prefix := toPrefix(a.IPNet)
-		if p := s.byTwin[a.LinkIndex]; p != nil {
-			ours = append(ours, Address{Prefix: prefix, Port: p.ID})
+		if t := s.byTwin[a.LinkIndex]; t != nil {
+			ours = append(ours, Address{Prefix: prefix, Link: t.id})
 		} else if a.LinkIndex == loopbackIndex && !prefix.Addr().IsLoopback() {
 			ours = append(ours, Address{Prefix: prefix, Loopback: true})
 		}
 	}
-	slices.SortFunc(ours, func(a, b Address) int { return cmp.Or(a.Prefix.Compare(b.Prefix), cmp.Compare(a.Port, b.Port)) })
+	slices.SortFunc(ours, func(a, b Address) int {
+		return cmp.Or(a.Prefix.Compare(b.Prefix), cmp.Compare(a.Link.Port, b.Link.Port), cmp.Compare(a.Link.VLAN, b.Link.VLAN))
+	})
 	if !slices.Equal(ours, s.addresses) {
 		s.addresses = ours
 		s.wires.addresses.Store(&ours)

@@ -36,7 +36,7 @@ func TestAuditRepairsOurCopy(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
 	r.awaitTwins()
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 	r.stop()
 
 	r.ip("route add 192.0.2.2 via 198.51.100.6") // with nobody listening
@@ -50,7 +50,7 @@ func TestAuditRepairsOurCopy(t *testing.T) {
 		defer r.wires.closeAll()
 		return r.withKernel(s.audit)
 	})
-	r.untilRoute(remote, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway1, untagged(2)})
 	if n := r.Stats().AuditRepairs; n != 1 {
 		t.Errorf("%d repairs, want 1", n)
 	}

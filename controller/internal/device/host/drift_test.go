@@ -35,7 +35,7 @@ func TestRoutesOnNexthopObjects(t *testing.T) {
 		c := baseConfig()
 		c.Routes = nil
 		r.start(Embedded, c)
-		via0, via1 := NextHop{gateway0, 1}, NextHop{gateway1, 2}
+		via0, via1 := NextHop{gateway0, untagged(1)}, NextHop{gateway1, untagged(2)}
 		r.awaitTwins()
 		r.ip("nexthop add id 1 via 198.51.100.2 dev vpls1", "route add 192.0.2.2 nhid 1")
 		r.untilRoute(remote, via0)
@@ -56,7 +56,7 @@ func TestRoutesOnNexthopObjects(t *testing.T) {
 		r.check(r.core0.Cut())
 		r.until("Linux to drop the member", func() bool { return !strings.Contains(r.ip("nexthop show"), "vpls1") })
 		r.check(r.core0.Restore())
-		r.untilRoute(prefix("198.51.100.0/30"), NextHop{Port: 1})
+		r.untilRoute(prefix("198.51.100.0/30"), NextHop{Link: untagged(1)})
 		r.untilLink("core0", isUp)
 		r.untilRoute(remote, via1)
 
@@ -142,8 +142,8 @@ func (r *rig) freshDump() (fresh picture) {
 					return err
 				}
 				s.out.Links[c.Name] = &Link{Up: hasCarrier(l)}
-				if twin, err := netlink.LinkByName(TwinName(c.ID)); err == nil {
-					s.byTwin[twin.Attrs().Index] = &port{Port: c, reported: *s.out.Links[c.Name]}
+				if l, err := netlink.LinkByName(TwinName(untagged(c.ID))); err == nil {
+					s.byTwin[l.Attrs().Index] = &twin{CoreLink: c.Links[0], id: untagged(c.ID), port: &port{Port: c, reported: *s.out.Links[c.Name]}}
 				}
 			}
 			for _, read := range []func() error{s.readLinks, s.readAddresses, s.readRoutes, s.readNeighbors} {
@@ -171,10 +171,10 @@ func (r *rig) disagreement() string {
 	var ways []netlink.Route
 	r.inPE(func() error { ways, _ = netlink.RouteGet(remote.Addr().AsSlice()); return nil })
 	for _, l := range r.seen.Links {
-		if len(ways) == 0 || ways[0].LinkIndex != l.TwinIndex {
+		if len(ways) == 0 || ways[0].LinkIndex != r.twin(l.Port).Index {
 			continue
 		}
-		if hop := (NextHop{toAddr(ways[0].Gw), l.Port}); l.Up && (seen.Routes[remote] == nil || !slices.Contains(seen.Routes[remote].NextHops, hop)) {
+		if hop := (NextHop{toAddr(ways[0].Gw), untagged(l.Port)}); l.Up && (seen.Routes[remote] == nil || !slices.Contains(seen.Routes[remote].NextHops, hop)) {
 			diff += fmt.Sprintf("Linux sends to %v by %v, and we have %v", remote, hop, seen.Routes[remote])
 		}
 	}

@@ -27,7 +27,7 @@ func (s *state) hold(p *port, now Link) (up bool) {
 
 // carrierNotice acts on a state of a port's interface that may be over by the time we look.
 func (s *state) carrierNotice(p *port, up, adminUp bool) {
-	switch up = up && !s.noCarrier[p.ID]; {
+	switch up = up && s.carrier(p); {
 	case up == p.reported.Up:
 		delete(s.held, p)
 	case !up && (p.HoldDown == 0 || !adminUp):

@@ -1,5 +1,5 @@
 // Package host keeps Linux in step with the configuration: a twin interface for
-// each core port, addresses, static routes, and the kernel's own stack shut out
+// each core link, addresses, static routes, and the kernel's own stack shut out
 // of the switch's ports. It reports links, routes and neighbours in return.
 //
 // It follows the kernel's notices, and audits all of it against the kernel from time to time.
@@ -27,8 +27,8 @@ const MaxRoutes = 1 << 18
 type Options struct {
 	Placement Placement
 	// PacketOut gets each frame that Linux sends on a twin. It is called from one
-	// goroutine for each port, and owns the frame.
-	PacketOut func(port fib.PortID, frame []byte)
+	// goroutine for each link, and owns the frame.
+	PacketOut func(link fib.CoreLinkID, frame []byte)
 	// Claim, if set, is called before the first Config is applied. Its error ends Run.
 	Claim func(context.Context) error
 	// AuditInterval is the time between audits. There are none unless it is positive.
@@ -109,17 +109,17 @@ func (h *Host) Configure(c Config) { h.ask(func(r *requests) { r.config = &c }) 
 
 // Watch keeps a next hop resolved although Linux itself sends it nothing. The
 // result arrives in Update.Neighbors. Watches are a set, not counted.
-func (h *Host) Watch(addr netip.Addr, port fib.PortID) {
-	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, port}, true) })
+func (h *Host) Watch(addr netip.Addr, link fib.CoreLinkID) {
+	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, link}, true) })
 }
 
 // Unwatch ends a Watch.
-func (h *Host) Unwatch(addr netip.Addr, port fib.PortID) {
-	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, port}, false) })
+func (h *Host) Unwatch(addr netip.Addr, link fib.CoreLinkID) {
+	h.ask(func(r *requests) { lazymap.Put(&r.watch, Neighbor{addr, link}, false) })
 }
 
-// SetCarrier gives a port's link state as the switch reports it. A port that is
-// also a Linux interface is up only when both say so.
+// SetCarrier gives a port's link state as the switch reports it, or an aggregate's as
+// its members make it. A port that is also a Linux interface is up only when both say so.
 func (h *Host) SetCarrier(port fib.PortID, up bool) {
 	h.ask(func(r *requests) { lazymap.Put(&r.carrier, port, up) })
 }
@@ -136,9 +136,9 @@ func (h *Host) Take() Update {
 	return u
 }
 
-// Inject hands Linux a frame that arrived on a core port. A frame that cannot be
+// Inject hands Linux a frame that arrived on a core link. A frame that cannot be
 // delivered at once is dropped and counted. The frame is not kept.
-func (h *Host) Inject(port fib.PortID, frame []byte) { h.wires.inject(port, frame) }
+func (h *Host) Inject(link fib.CoreLinkID, frame []byte) { h.wires.inject(link, frame) }
 
 // Counters reads the counters of every Linux interface, by name. It returns none
 // when the switch is Elsewhere.

@@ -20,13 +20,13 @@ func TestTwinsCarryControlTraffic(t *testing.T) {
 	r.check(r.pe.Transfer(r.ctx, r.far, remote.Addr(), 256<<10))
 	r.check(r.far.Transfer(r.ctx, r.pe, loopback, 256<<10))
 
-	if l := r.seen.Links["core0"]; l.TwinMAC != r.core0.A.MAC || l.MTU != 9014 || l.Speed != 10000 || l.Fault != "" {
+	if l := r.seen.Links["core0"]; r.twin(1).MAC != r.core0.A.MAC || l.MTU != 9014 || l.Speed != 10000 || l.Fault != "" {
 		t.Errorf("core0 = %+v; want the port's MAC on its twin, MTU 9014, and a veth's speed", l)
 	}
 	want := []Address{
 		{Prefix: prefix("192.0.2.1/32"), Loopback: true},
-		{Prefix: prefix("198.51.100.1/30"), Port: 1},
-		{Prefix: prefix("198.51.100.5/30"), Port: 2},
+		{Prefix: prefix("198.51.100.1/30"), Link: untagged(1)},
+		{Prefix: prefix("198.51.100.5/30"), Link: untagged(2)},
 	}
 	if !slices.Equal(r.seen.Addresses, want) {
 		t.Errorf("addresses = %v, want %v", r.seen.Addresses, want)
@@ -36,7 +36,7 @@ func TestTwinsCarryControlTraffic(t *testing.T) {
 	if c := counters["core0"]; c.InOctets < 256<<10 || c.OutOctets < 256<<10 {
 		t.Errorf("core0 counted %+v", c)
 	}
-	r.Inject(99, make([]byte, 60))
+	r.Inject(untagged(99), make([]byte, 60))
 	if s := r.Stats(); s.Injected == 0 || s.PacketsOut == 0 || s.InjectDrops == 0 {
 		t.Errorf("stats = %+v", s)
 	}
@@ -46,46 +46,46 @@ func TestWatchResolvesAndKeepsANextHop(t *testing.T) {
 	r := newRig(t)
 	c := baseConfig()
 	static := ether.MAC{2, 0, 0, 0, 0, 0x77}
-	c.Ports[1].Neighbors = map[netip.Addr]ether.MAC{gateway1: static}
+	c.Ports[1].Links[0].Neighbors = map[netip.Addr]ether.MAC{gateway1: static}
 	r.start(Embedded, c)
 	is := func(n Neighbor, mac ether.MAC) func() bool {
 		return func() bool { return r.seen.Neighbors[n] != nil && *r.seen.Neighbors[n] == mac }
 	}
-	r.Watch(gateway0, 1)
-	r.Watch(gateway1, 2)
-	r.until("ARP", is(Neighbor{gateway0, 1}, r.core0.B.MAC))
-	r.until("the static neighbour", is(Neighbor{gateway1, 2}, static))
+	r.Watch(gateway0, untagged(1))
+	r.Watch(gateway1, untagged(2))
+	r.until("ARP", is(Neighbor{gateway0, untagged(1)}, r.core0.B.MAC))
+	r.until("the static neighbour", is(Neighbor{gateway1, untagged(2)}, static))
 
 	r.check(r.core0.Cut())
-	r.until("the entry to go", func() bool { return r.seen.Neighbors[Neighbor{gateway0, 1}] == nil })
+	r.until("the entry to go", func() bool { return r.seen.Neighbors[Neighbor{gateway0, untagged(1)}] == nil })
 	r.check(r.core0.B.SetMAC(ether.MAC{2, 0, 0, 0, 0, 0x55}))
 	r.check(r.core0.Restore())
-	r.until("the new MAC", is(Neighbor{gateway0, 1}, r.core0.B.MAC))
+	r.until("the new MAC", is(Neighbor{gateway0, untagged(1)}, r.core0.B.MAC))
 
 	r.Configure(baseConfig())
-	r.until("ARP in place of the static entry", is(Neighbor{gateway1, 2}, r.core1.B.MAC))
+	r.until("ARP in place of the static entry", is(Neighbor{gateway1, untagged(2)}, r.core1.B.MAC))
 }
 
 func TestLostARPRequestIsRepeatedOnDemand(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
-	r.untilRoute(remote, NextHop{Gateway: gateway0, Port: 1})
+	r.untilRoute(remote, NextHop{Gateway: gateway0, Link: untagged(1)})
 	setARPIgnore := func(value uint32) { r.check(r.core0.B.SetIPv4(map[netdev.IPv4Setting]uint32{netdev.ARPIgnore: value})) }
 	r.sysctl("ipv4/neigh/vpls1/retrans_time_ms", "3600000")
 	setARPIgnore(8)
 	before := r.Stats().PacketsOut
-	r.Watch(gateway0, 1)
+	r.Watch(gateway0, untagged(1))
 	r.until("the first request", func() bool { return r.Stats().PacketsOut > before })
 
 	setARPIgnore(0)
 	r.ResolveAgain()
-	r.until("the answer to a second", func() bool { return r.seen.Neighbors[Neighbor{gateway0, 1}] != nil })
+	r.until("the answer to a second", func() bool { return r.seen.Neighbors[Neighbor{gateway0, untagged(1)}] != nil })
 }
 
 func TestRestartAdoptsWhatIsWantedAndRemovesTheRest(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
-	twin := r.seen.Links["core0"].TwinIndex
+	twin := r.twin(1).Index
 	r.stop()
 
 	removed := make(chan netlink.RouteUpdate, 100)
@@ -97,8 +97,8 @@ func TestRestartAdoptsWhatIsWantedAndRemovesTheRest(t *testing.T) {
 	c.Ports, c.Routes[0].NextHops = c.Ports[:1], c.Routes[0].NextHops[:1]
 	c.Loopbacks = []netip.Addr{addr("192.0.2.9")}
 	r.start(Embedded, c)
-	r.untilRoute(remote, NextHop{gateway0, 1})
-	if got := r.seen.Links["core0"].TwinIndex; got != twin {
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
+	if got := r.twin(1).Index; got != twin {
 		t.Errorf("the twin was made anew: index %d, was %d", got, twin)
 	}
 	for len(removed) > 0 {
@@ -106,7 +106,7 @@ func TestRestartAdoptsWhatIsWantedAndRemovesTheRest(t *testing.T) {
 			t.Errorf("a route through the adopted twin changed: %v", u)
 		}
 	}
-	if r.attrs(TwinName(2)) != nil || r.shutOut("ac0") || r.shutOut("core1") {
+	if r.attrs(TwinName(untagged(2))) != nil || r.shutOut("ac0") || r.shutOut("core1") {
 		t.Error("ports that are no longer configured are still held")
 	}
 	if a := r.seen.Addresses; len(a) != 2 || a[0].Prefix.Addr() != c.Loopbacks[0] {
@@ -149,21 +149,21 @@ func TestCleanLeavesTheHostAsItWasFound(t *testing.T) {
 func TestSwitchElsewhere(t *testing.T) {
 	r := newRig(t)
 	r.start(Elsewhere, baseConfig())
-	r.untilRoute(remote, NextHop{gateway0, 1})
-	mac := r.seen.Links["core0"].TwinMAC
-	if !mac.IsStation() || mac == r.core0.A.MAC || mac == r.seen.Links["core1"].TwinMAC || r.shutOut("core0") {
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
+	mac := r.twin(1).MAC
+	if !mac.IsStation() || mac == r.core0.A.MAC || mac == r.twin(2).MAC || r.shutOut("core0") {
 		t.Errorf("twin MAC %s; the Linux interface of the same name must play no part", mac)
 	}
 	r.SetCarrier(1, false)
 	r.untilLink("core0", isDown)
-	r.untilRoute(remote, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway1, untagged(2)})
 	r.SetCarrier(1, true)
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 
 	r.stop()
 	r.inPE(r.Clean)
 	r.start(Elsewhere, baseConfig())
-	if got := r.seen.Links["core0"].TwinMAC; got != mac {
+	if got := r.twin(1).MAC; got != mac {
 		t.Errorf("twin MAC %s after a restart, %s before", got, mac)
 	}
 }

@@ -42,8 +42,13 @@ func (s *state) linkNotice(l netlink.Link, gone bool) {
 		if index == p.reported.Index {
 			s.carrierNotice(p, up, !gone && adminUp(l))
 		}
-		if name == p.Name || p.Core && (name == TwinName(p.ID) || name == wireName(p.ID)) {
+		if name == p.Name {
 			s.mark(p)
+		}
+	}
+	for _, t := range s.twins {
+		if name == t.name || name == t.wireName {
+			s.markTwin(t)
 		}
 	}
 }

@@ -17,11 +17,11 @@ func (s *state) listNeighbors(index int) ([]netlink.Neigh, error) {
 }
 
 func (s *state) neighborNotice(n netlink.Neigh, deleted bool) {
-	p := s.byTwin[n.LinkIndex]
-	if p == nil || n.Family != unix.AF_INET {
+	t := s.byTwin[n.LinkIndex]
+	if t == nil || n.Family != unix.AF_INET {
 		return
 	}
-	key, mac := Neighbor{toAddr(n.IP), p.ID}, toMAC(n.HardwareAddr)
+	key, mac := Neighbor{toAddr(n.IP), t.id}, toMAC(n.HardwareAddr)
 	if deleted || n.State&resolved == 0 || !mac.IsStation() {
 		s.forgetNeighbor(key)
 	} else if s.neighbors[key] != mac {
@@ -31,11 +31,11 @@ func (s *state) neighborNotice(n netlink.Neigh, deleted bool) {
 	if delete(s.permanent, key); !deleted && n.State&netlink.NUD_PERMANENT != 0 {
 		s.permanent[key] = true
 	}
-	if want, static := p.Neighbors[key.Addr]; static && (!s.permanent[key] || mac != want) {
-		s.mark(p)
+	if want, static := t.Neighbors[key.Addr]; static && (!s.permanent[key] || mac != want) {
+		s.markTwin(t)
 	}
 	// The kernel paces this: an entry takes seconds to go stale or to fail again.
-	if s.watched[key] && p.reported.Up && (deleted || n.State&(netlink.NUD_STALE|netlink.NUD_FAILED) != 0) {
+	if s.watched[key] && t.up() && (deleted || n.State&(netlink.NUD_STALE|netlink.NUD_FAILED) != 0) {
 		s.probe(key)
 	}
 }
@@ -55,8 +55,8 @@ func (s *state) readNeighbors() error {
 	}
 	present := map[Neighbor]bool{}
 	for _, n := range all {
-		if p := s.byTwin[n.LinkIndex]; p != nil {
-			present[Neighbor{toAddr(n.IP), p.ID}] = true
+		if t := s.byTwin[n.LinkIndex]; t != nil {
+			present[Neighbor{toAddr(n.IP), t.id}] = true
 			s.neighborNotice(n, false)
 		}
 	}
@@ -73,43 +73,43 @@ func (s *state) readNeighbors() error {
 	return nil
 }
 
-// probe has the kernel act as if it had a packet for n, if n's port is up.
+// probe has the kernel act as if it had a packet for n, if n's link is up.
 func (s *state) probe(n Neighbor) {
-	if p := s.byID[n.Port]; p != nil && p.reported.Up {
-		s.use(p, n)
+	if t := s.twins[n.Link]; t != nil && t.up() {
+		s.use(t, n)
 	}
 }
 
 // resolveAgain deletes the unresolved entries, whose notices then lead to a probe.
 func (s *state) resolveAgain() {
 	for n := range s.watched {
-		if _, known := s.neighbors[n]; !known && s.byID[n.Port] != nil && s.byID[n.Port].twin != 0 {
-			_ = s.kernel.NeighDel(&netlink.Neigh{LinkIndex: s.byID[n.Port].twin, IP: n.Addr.AsSlice()}) // there may be none
+		if _, known := s.neighbors[n]; !known && s.twins[n.Link] != nil && s.twins[n.Link].index != 0 {
+			_ = s.kernel.NeighDel(&netlink.Neigh{LinkIndex: s.twins[n.Link].index, IP: n.Addr.AsSlice()}) // there may be none
 		}
 	}
 }
 
-func (s *state) probePort(p *port) {
+func (s *state) probeLink(t *twin) {
 	for n := range s.watched {
-		if n.Port == p.ID {
-			s.use(p, n)
+		if n.Link == t.id {
+			s.use(t, n)
 		}
 	}
 }
 
-func (s *state) use(p *port, n Neighbor) {
+func (s *state) use(t *twin, n Neighbor) {
 	// NTF_USE would turn a permanent entry into an ordinary one.
-	if _, static := p.Neighbors[n.Addr]; static || s.permanent[n] || p.twin == 0 {
+	if _, static := t.Neighbors[n.Addr]; static || s.permanent[n] || t.index == 0 {
 		return
 	}
-	err := s.kernel.NeighSet(&netlink.Neigh{LinkIndex: p.twin, IP: n.Addr.AsSlice(), Flags: netlink.NTF_USE})
+	err := s.kernel.NeighSet(&netlink.Neigh{LinkIndex: t.index, IP: n.Addr.AsSlice(), Flags: netlink.NTF_USE})
 	if err != nil {
-		s.opts.Logger.Warn("cannot resolve a next hop", "address", n.Addr, "interface", p.Name, "error", err)
+		s.opts.Logger.Warn("cannot resolve a next hop", "address", n.Addr, "interface", t.Name, "error", err)
 	}
 }
 
-func (s *state) setStaticNeighbors(p *port) error {
-	have, err := s.listNeighbors(p.twin)
+func (s *state) setStaticNeighbors(t *twin) error {
+	have, err := s.listNeighbors(t.index)
 	if err != nil {
 		return err
 	}
@@ -119,15 +119,15 @@ func (s *state) setStaticNeighbors(p *port) error {
 			continue
 		}
 		addr := toAddr(n.IP)
-		if mac, wanted := p.Neighbors[addr]; wanted {
-			right[Neighbor{addr, p.ID}] = mac == toMAC(n.HardwareAddr)
+		if mac, wanted := t.Neighbors[addr]; wanted {
+			right[Neighbor{addr, t.id}] = mac == toMAC(n.HardwareAddr)
 		} else {
 			err = errors.Join(err, s.kernel.changed("remove the neighbour "+addr.String(), s.kernel.NeighDel(&n)))
 		}
 	}
-	for addr, mac := range p.Neighbors {
-		if !right[Neighbor{addr, p.ID}] {
-			n := &netlink.Neigh{LinkIndex: p.twin, IP: addr.AsSlice(), HardwareAddr: mac[:], State: netlink.NUD_PERMANENT}
+	for addr, mac := range t.Neighbors {
+		if !right[Neighbor{addr, t.id}] {
+			n := &netlink.Neigh{LinkIndex: t.index, IP: addr.AsSlice(), HardwareAddr: mac[:], State: netlink.NUD_PERMANENT}
 			err = errors.Join(err, s.kernel.changed("add the neighbour "+addr.String(), s.kernel.NeighSet(n)))
 		}
 	}

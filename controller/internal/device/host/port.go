@@ -3,7 +3,6 @@ package host
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -18,6 +17,8 @@ type port struct {
 	Port
 	reported  Link
 	announced bool
+	// seen is the state that its twins were last set for.
+	seen Link
 	// taken is the index of the Linux interface that we hold, if any, and found what it was like.
 	taken int
 	found found
@@ -29,7 +30,7 @@ type port struct {
 	// lateNotices is set unless the kernel announces this link's carrier at once,
 	// as it does for an interface that stands on another.
 	lateNotices bool
-	twin, wire  int // their indexes, once they are set up
+	twins       []*twin
 }
 
 // polled reports whether to ask the port's driver for its carrier. Customer ports
@@ -38,26 +39,37 @@ func (p *port) polled(heldBack bool) bool {
 	return p.reported.Up && p.lateNotices && (p.Core || heldBack)
 }
 
-// setPort brings a port's own interface and its twin into step.
+// carrier is what SetCarrier last said.
+func (s *state) carrier(p *port) bool {
+	up, told := s.carriers[p.ID]
+	return up || !told && !p.isAggregate()
+}
+
+// setPort brings a port's own interface and its twins into step.
 func (s *state) setPort(p *port) {
 	now := Link{Port: p.ID, Present: true, AdminUp: p.Enabled, Up: p.Enabled, MTU: int(p.MTU)}
 	var errs []error
-	if s.opts.Placement != Elsewhere {
+	if s.opts.Placement != Elsewhere && !p.isAggregate() {
 		var err error
 		now, err = s.setInterface(p)
 		errs = append(errs, err)
 	}
-	now.Up = now.Up && !s.noCarrier[p.ID]
+	now.Up = now.Up && s.carrier(p)
 	now.Up = s.hold(p, now)
 	if !now.Up {
 		s.lose(p)
 	}
-	switch {
-	case p.Core && now.InUse:
-		s.dropTwin(p)
-	case p.Core:
-		errs = append(errs, s.setTwin(p, &now))
+	for _, t := range p.twins {
+		if now.InUse {
+			s.dropTwin(t)
+			continue
+		}
+		if t.stale || now != p.seen {
+			t.stale, t.err = false, s.setTwin(t, now)
+		}
+		errs = append(errs, t.err)
 	}
+	p.seen = now
 	if err := errors.Join(errs...); err != nil {
 		now.Fault = strings.ReplaceAll(err.Error(), "\n", "; ")
 		if now.Fault != p.reported.Fault {
@@ -68,13 +80,14 @@ func (s *state) setPort(p *port) {
 }
 
 // lose reports at once that a port went down: fail-over must not wait for the
-// changes to its twin, which can take tens of milliseconds.
+// changes to its twins, which can take tens of milliseconds.
 func (s *state) lose(p *port) {
 	if !p.reported.Up {
 		return
 	}
 	now := p.reported
 	now.Up = false
+	s.mark(p)
 	s.report(p, now)
 	s.flush()
 }
@@ -84,7 +97,9 @@ func (s *state) report(p *port, now Link) {
 		return
 	}
 	if now.Up != p.reported.Up {
-		s.table.touchLink(p.twin)
+		for _, t := range p.twins {
+			s.table.touchLink(t.index)
+		}
 	}
 	p.reported, p.announced = now, true
 	lazymap.Put(&s.out.Links, p.Name, &now)
@@ -115,7 +130,7 @@ func (s *state) setInterface(p *port) (Link, error) {
 			return unusable, err
 		}
 	}
-	errs := []error{s.setMAC(p, l), k.setMTU(l, p.linkMTU(l.Attrs().MTU, s.config.ServiceMTU)), s.checkStillUnused(l)}
+	errs := []error{s.setMAC(p, l), k.setMTU(l, s.config.linkMTU(p.Port, l.Attrs().MTU)), s.checkStillUnused(l)}
 	// A port that the kernel still listens on stays down as far as the PE goes.
 	if err := s.shutOut(p, l, &p.found); err != nil {
 		return unusable, err
@@ -218,16 +233,19 @@ func (s *state) dropPort(p *port) {
 func (s *state) removeLeftovers() error {
 	links, err := dump(s.kernel.LinkList)
 	errs := []error{explain("list interfaces", err)}
+	wanted := map[string]bool{}
+	for _, t := range s.twins {
+		wanted[t.name] = true
+	}
 	for _, l := range links {
 		a := l.Attrs()
 		switch {
 		case isTwin(l):
-			wanted := slices.ContainsFunc(s.config.Ports, func(p Port) bool { return p.Core && TwinName(p.ID) == a.Name })
-			if !wanted {
+			if !wanted[a.Name] {
 				errs = append(errs, explain("remove "+a.Name, s.kernel.LinkDel(l)))
 			}
 		case isWire(l): // goes with its twin
-		case s.ports[a.Name] == nil:
+		case s.ports[a.Name] == nil || s.ports[a.Name].isAggregate():
 			errs = append(errs, s.giveBackLeftover(l))
 		}
 	}

@@ -41,14 +41,14 @@ func TestKernelIsShutOutOfCustomerPorts(t *testing.T) {
 func TestPortThatAppearsLaterAndIsMadeAnew(t *testing.T) {
 	r := newRig(t)
 	c := baseConfig()
-	c.Ports = append(c.Ports, Port{Name: "late", ID: 9, Core: true, Enabled: true, Addresses: []netip.Prefix{prefix("198.51.100.9/30")}})
+	c.Ports = append(c.Ports, Port{Name: "late", ID: 9, Core: true, Enabled: true, Links: numbered("late", "198.51.100.9/30")})
 	r.start(Embedded, c)
 	for range 2 {
 		r.untilLink("late", func(l Link) bool { return !l.Present && !l.Up })
 		r.untilNoRoute(prefix("198.51.100.8/30"))
 		link := r.connect("late")
-		r.untilLink("late", func(l Link) bool { return l.Up && l.TwinMAC == link.A.MAC })
-		r.untilRoute(prefix("198.51.100.8/30"), NextHop{Port: 9})
+		r.untilLink("late", func(l Link) bool { return l.Up && r.twin(9).MAC == link.A.MAC })
+		r.untilRoute(prefix("198.51.100.8/30"), NextHop{Link: untagged(9)})
 		if !r.shutOut("late") {
 			t.Error("the kernel listens on the new interface")
 		}
@@ -83,10 +83,10 @@ func TestPortOfAnotherProcessIsNeverTakenDown(t *testing.T) {
 func TestTwinThatIsDeletedComesBack(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
-	old := r.seen.Links["core0"].TwinIndex
+	old := r.twin(1).Index
 	r.inPE(func() error { return netlink.LinkDel(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: old}}) })
-	r.untilLink("core0", func(l Link) bool { return l.TwinIndex != old && l.TwinIndex != 0 })
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilLink("core0", func(Link) bool { return r.twin(1).Index != old && r.twin(1).Index != 0 })
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 	_, err := r.pe.Ping(r.ctx, gateway0, 56)
 	r.check(err)
 }
@@ -123,7 +123,7 @@ func TestCarrierIsPolledWhereNoticesMayBeLate(t *testing.T) {
 	setPeer := func(set func(netlink.Link) error) { r.check(other.Do(func() error { return set(pair) })) }
 
 	r.pe = empty
-	r.start(Embedded, Config{Ports: []Port{{Name: "nic", ID: 9, Core: true, Enabled: true}}})
+	r.start(Embedded, Config{Ports: []Port{{Name: "nic", ID: 9, Core: true, Enabled: true, Links: []CoreLink{{Name: "nic", Enabled: true}}}}})
 	for range 3 {
 		setPeer(netlink.LinkSetUp)
 		r.untilLink("nic", isUp)
@@ -169,7 +169,7 @@ func TestTwinHearsANeighbourThatHasNoRoute(t *testing.T) {
 	r := newRig(t)
 	r.sysctl("ipv4/conf/all/rp_filter", "0")
 	c := baseConfig()
-	c.Ports[0].Addresses, c.Routes, c.MaxTwinMTU = []netip.Prefix{prefix("198.51.100.1/32")}, nil, 2000
+	c.Ports[0].Links[0].Addresses, c.Routes, c.MaxTwinMTU = []netip.Prefix{prefix("198.51.100.1/32")}, nil, 2000
 	r.start(Embedded, c)
 	r.awaitTwins()
 	if mtu, port := r.attrs("vpls1").MTU, r.seen.Links["core0"].MTU; mtu != 2000 || port != 9014 {
@@ -179,7 +179,7 @@ func TestTwinHearsANeighbourThatHasNoRoute(t *testing.T) {
 	allRouters := &net.UDPAddr{IP: net.IPv4(224, 0, 0, 2), Port: 646}
 	var ours, theirs *net.UDPConn
 	r.inPE(func() (err error) {
-		ours, err = net.ListenMulticastUDP("udp4", &net.Interface{Index: r.seen.Links["core0"].TwinIndex}, allRouters)
+		ours, err = net.ListenMulticastUDP("udp4", &net.Interface{Index: r.twin(1).Index}, allRouters)
 		return err
 	})
 	defer ours.Close()
@@ -204,15 +204,17 @@ func TestLinkMTU(t *testing.T) {
 		port          Port
 		current, want int
 		service       uint16
+		tunnels       bool
 	}{
 		{port: Port{MTU: 9000}, current: 1500, want: 8986},
 		{port: Port{MTU: 1514, Core: true}, current: 9000, want: 1500},
 		{port: Port{}, current: 1500, want: 1512},
 		{port: Port{Core: true}, current: 1500, want: 1542},
 		{port: Port{Core: true}, current: 1500, service: 9000, want: 9042},
+		{port: Port{Core: true}, current: 1500, tunnels: true, want: 1566},
 		{port: Port{Core: true}, current: 9216, service: 9000, want: 9216},
 	} {
-		if got := tc.port.linkMTU(tc.current, tc.service); got != tc.want {
+		if got := (Config{ServiceMTU: tc.service, IPTunnels: tc.tunnels}).linkMTU(tc.port, tc.current); got != tc.want {
 			t.Errorf("%+v: got %d", tc, got)
 		}
 	}

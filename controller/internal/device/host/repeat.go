@@ -29,10 +29,10 @@ func (r *repeats) schedule(waits []time.Duration) {
 // repeatAddresses replaces each twin's addresses by themselves, which only causes a notice.
 func (s *state) repeatAddresses() (err error) {
 	s.repeats.schedule(s.repeats.left)
-	for index, p := range s.byTwin {
-		twin := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index, Name: TwinName(p.ID)}}
-		for _, prefix := range p.Addresses {
-			err = errors.Join(err, explain("announce "+prefix.String(), s.kernel.AddrReplace(twin, &netlink.Addr{IPNet: netdev.IPNet(prefix)})))
+	for index, t := range s.byTwin {
+		l := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index, Name: t.name}}
+		for _, prefix := range t.Addresses {
+			err = errors.Join(err, explain("announce "+prefix.String(), s.kernel.AddrReplace(l, &netlink.Addr{IPNet: netdev.IPNet(prefix)})))
 		}
 	}
 	return err

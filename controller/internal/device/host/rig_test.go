@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -48,12 +49,21 @@ type rig struct {
 	seen Update
 }
 
+func untagged(port fib.PortID) fib.CoreLinkID { return fib.CoreLinkID{Port: port} }
+
+func numbered(name, address string) []CoreLink {
+	return []CoreLink{{Name: name, Enabled: true, Addresses: []netip.Prefix{prefix(address)}}}
+}
+
+// twin is zero while the port has no untagged one.
+func (r *rig) twin(port fib.PortID) Twin { return *cmp.Or(r.seen.Twins[untagged(port)], &Twin{}) }
+
 func baseConfig() Config {
 	return Config{
 		Loopbacks: []netip.Addr{loopback},
 		Ports: []Port{
-			{Name: "core0", ID: 1, Core: true, Enabled: true, MTU: 9014, Addresses: []netip.Prefix{prefix("198.51.100.1/30")}},
-			{Name: "core1", ID: 2, Core: true, Enabled: true, Addresses: []netip.Prefix{prefix("198.51.100.5/30")}},
+			{Name: "core0", ID: 1, Core: true, Enabled: true, MTU: 9014, Links: numbered("core0", "198.51.100.1/30")},
+			{Name: "core1", ID: 2, Core: true, Enabled: true, Links: numbered("core1", "198.51.100.5/30")},
 			{Name: "ac0", ID: 3, Enabled: true},
 		},
 		Routes: []StaticRoute{{remote, []StaticNextHop{{Gateway: gateway0, Metric: 1}, {Gateway: gateway1, Metric: 2}}}},
@@ -97,8 +107,8 @@ func (r *rig) start(placement Placement, c Config) {
 	r.check(r.pe.Do(func() (err error) {
 		h, err = New(Options{
 			Placement: placement, AuditInterval: r.auditInterval, Logger: slog.New(slog.NewTextHandler(r.Output(), nil)),
-			PacketOut: func(id fib.PortID, frame []byte) {
-				if end := ends[id]; end != nil {
+			PacketOut: func(id fib.CoreLinkID, frame []byte) {
+				if end := ends[id.Port]; end != nil {
 					_ = end.Send(vnet.ParseFrame(frame)) // the link may be cut
 				}
 			},
@@ -107,7 +117,7 @@ func (r *rig) start(placement Placement, c Config) {
 	}))
 	var stops []func()
 	for id, end := range ends {
-		stop, err := end.Receive(func(frame []byte) { h.Inject(id, frame) })
+		stop, err := end.Receive(func(frame []byte) { h.Inject(untagged(id), frame) })
 		r.check(err)
 		stops = append(stops, stop)
 	}

@@ -78,13 +78,13 @@ func (s *state) routeNotice(m syscall.NetlinkMessage) {
 }
 
 func (s *state) hop(h kernelHop) (NextHop, hopKind) {
-	p := s.byTwin[h.link]
+	t := s.byTwin[h.link]
 	switch {
-	case h.dead, p != nil && !p.reported.Up, p == nil && s.downLinks[h.link]:
+	case h.dead, t != nil && !t.up(), t == nil && s.downLinks[h.link]:
 		return NextHop{}, deadHop
-	case p == nil || h.gateway.Is6():
+	case t == nil || h.gateway.Is6():
 		return NextHop{}, foreignHop
 	default:
-		return NextHop{h.gateway, p.ID}, coreHop
+		return NextHop{h.gateway, t.id}, coreHop
 	}
 }

@@ -14,9 +14,9 @@ import (
 func TestRoutesFollowCarrier(t *testing.T) {
 	r := newRig(t)
 	r.start(Embedded, baseConfig())
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 	r.check(r.core0.Cut())
-	r.untilRoute(remote, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway1, untagged(2)})
 	r.until("Linux to use the other link too", func() (ok bool) {
 		r.inPE(func() error {
 			routes, _ := netlink.RouteGet(remote.Addr().AsSlice())
@@ -28,7 +28,7 @@ func TestRoutesFollowCarrier(t *testing.T) {
 	r.check(r.core1.Cut())
 	r.untilNoRoute(remote)
 	r.check(r.core0.Restore())
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 }
 
 func TestStaticRoutesChange(t *testing.T) {
@@ -40,13 +40,13 @@ func TestStaticRoutesChange(t *testing.T) {
 		r.Configure(c)
 	}
 	via(StaticNextHop{Gateway: gateway0}, StaticNextHop{Gateway: gateway1})
-	r.untilRoute(remote, NextHop{gateway0, 1}, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)}, NextHop{gateway1, untagged(2)})
 	via(StaticNextHop{Gateway: gateway0})
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 	via(StaticNextHop{Gateway: gateway0}, StaticNextHop{Gateway: gateway1})
-	r.untilRoute(remote, NextHop{gateway0, 1}, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)}, NextHop{gateway1, untagged(2)})
 	via(StaticNextHop{Interface: "core1"})
-	r.untilRoute(remote, NextHop{Port: 2})
+	r.untilRoute(remote, NextHop{Link: untagged(2)})
 
 	via(StaticNextHop{Gateway: addr("203.0.113.9")})
 	r.untilNoRoute(remote)
@@ -60,12 +60,12 @@ func TestRoutesOfOtherDaemons(t *testing.T) {
 	r.start(Embedded, baseConfig())
 	ospf := &netlink.Route{Dst: netdev.IPNet(remote), Gw: gateway1.AsSlice(), Protocol: unix.RTPROT_OSPF}
 	r.inPE(func() error { return netlink.RouteAdd(ospf) })
-	r.untilRoute(remote, NextHop{gateway1, 2})
+	r.untilRoute(remote, NextHop{gateway1, untagged(2)})
 	discard := &netlink.Route{Dst: ospf.Dst, Type: unix.RTN_BLACKHOLE, Protocol: ospf.Protocol}
 	r.inPE(func() error { return netlink.RouteReplace(discard) })
 	r.untilRoute(remote)
 	r.inPE(func() error { return netlink.RouteDel(discard) })
-	r.untilRoute(remote, NextHop{gateway0, 1})
+	r.untilRoute(remote, NextHop{gateway0, untagged(1)})
 
 	// Ours is put back when someone deletes it.
 	ours := &netlink.Route{Dst: ospf.Dst, Protocol: routeProtocol, Priority: 1}
@@ -92,6 +92,6 @@ func TestOverrunLosesNoRoute(t *testing.T) {
 	r.check(err)
 	r.until("an overrun", func() bool { return r.Stats().Resyncs > 0 })
 	for i := range routes {
-		r.untilRoute(nth(i), NextHop{gateway0, 1})
+		r.untilRoute(nth(i), NextHop{gateway0, untagged(1)})
 	}
 }

@@ -22,9 +22,10 @@ type state struct {
 	config     Config
 	configured bool
 	ports      map[string]*port
-	byTwin     map[int]*port
+	twins      map[fib.CoreLinkID]*twin
+	byTwin     map[int]*twin // by its Linux index
 	byID       map[fib.PortID]*port
-	noCarrier  map[fib.PortID]bool
+	carriers   map[fib.PortID]bool
 	downLinks  map[int]bool
 	addresses  []Address
 	table      table
@@ -58,8 +59,8 @@ type stale struct {
 
 func newState(h *Host) *state {
 	return &state{
-		Host: h, ports: map[string]*port{}, byTwin: map[int]*port{}, byID: map[fib.PortID]*port{},
-		noCarrier: map[fib.PortID]bool{}, downLinks: map[int]bool{}, watched: map[Neighbor]bool{},
+		Host: h, ports: map[string]*port{}, twins: map[fib.CoreLinkID]*twin{}, byTwin: map[int]*twin{}, byID: map[fib.PortID]*port{},
+		carriers: map[fib.PortID]bool{}, downLinks: map[int]bool{}, watched: map[Neighbor]bool{},
 		neighbors: map[Neighbor]ether.MAC{}, permanent: map[Neighbor]bool{}, objects: objects{}, held: map[*port]time.Time{},
 	}
 }
@@ -145,7 +146,7 @@ func (s *state) accept(ctx context.Context, r requests) error {
 		s.configure(*r.config)
 	}
 	for id, up := range r.carrier {
-		s.noCarrier[id] = !up
+		s.carriers[id] = up
 		s.mark(s.byID[id])
 	}
 	for n, on := range r.watch {
@@ -171,10 +172,8 @@ func (s *state) configure(c Config) {
 	}
 	for name, p := range s.ports {
 		w, kept := wanted[name]
-		if p.Core && (!kept || !w.Core || w.ID != p.ID) {
-			s.dropTwin(p)
-		}
-		if !kept {
+		s.retainTwins(p, w)
+		if !kept || w.isAggregate() != p.isAggregate() {
 			s.dropPort(p)
 		}
 	}
@@ -185,8 +184,9 @@ func (s *state) configure(c Config) {
 			p = &port{}
 			s.ports[name] = p
 		}
-		if !reflect.DeepEqual(p.Port, w) || old.ServiceMTU != c.ServiceMTU || old.MaxTwinMTU != c.MaxTwinMTU {
+		if !reflect.DeepEqual(p.Port, w) || old.ServiceMTU != c.ServiceMTU || old.MaxTwinMTU != c.MaxTwinMTU || old.IPTunnels != c.IPTunnels {
 			p.Port = w
+			s.configureTwins(p)
 			s.mark(p)
 			s.stale.statics = true
 		}
@@ -199,18 +199,33 @@ func (s *state) configure(c Config) {
 	}
 }
 
+// mark marks a port with all its twins.
 func (s *state) mark(p *port) {
 	if p != nil {
 		lazymap.Put(&s.stale.ports, p, true)
+		for _, t := range p.twins {
+			t.stale = true
+		}
 	}
+}
+
+// markTwin spares the other twins of its port, which may be hundreds.
+func (s *state) markTwin(t *twin) {
+	t.stale = true
+	lazymap.Put(&s.stale.ports, t.port, true)
 }
 
 // markUsers marks whatever we have set on an interface, or on allLinks.
 func (s *state) markUsers(link int) {
 	s.stale.loopbacks = s.stale.loopbacks || link == loopbackIndex
 	for _, p := range s.ports {
-		if link == allLinks || link != 0 && (link == p.reported.Index || link == p.twin || link == p.wire) {
+		if link == allLinks || link != 0 && link == p.reported.Index {
 			s.mark(p)
+		}
+	}
+	for _, t := range s.twins {
+		if link != 0 && (link == t.index || link == t.wire) {
+			s.markTwin(t)
 		}
 	}
 }

@@ -35,14 +35,14 @@ func (s *state) setStaticRoutes() error {
 		for _, r := range s.plan(static, faults) {
 			if i := slices.IndexFunc(have[prefix], r.equal); i >= 0 {
 				have[prefix] = slices.Delete(have[prefix], i, i+1)
-			} else if err := s.kernel.changed("add the route", s.kernel.RouteAppend(toKernel(prefix, r))); err != nil {
+			} else if err := s.kernel.changed("add the route", s.kernel.RouteAppend(s.toKernel(prefix, r))); err != nil {
 				faults[static.Prefix] = err.Error()
 			}
 		}
 	}
 	for prefix, routes := range have {
 		for _, r := range routes {
-			err = cmp.Or(err, s.kernel.changed("remove the route to "+prefix.String(), s.kernel.RouteDel(toKernel(prefix, r))))
+			err = cmp.Or(err, s.kernel.changed("remove the route to "+prefix.String(), s.kernel.RouteDel(s.toKernel(prefix, r))))
 		}
 	}
 	reportFaults(s, "cannot install a static route", &s.routeFaults, faults, &s.out.RouteFaults)
@@ -69,38 +69,49 @@ func (s *state) plan(static StaticRoute, faults map[netip.Prefix]string) []kerne
 	return routes
 }
 
+// linkFor returns the twin that a next hop names, or else the one with the longest subnet that holds its gateway.
 func (s *state) linkFor(nh StaticNextHop) (int, error) {
-	if nh.Interface != "" {
-		if p := s.ports[nh.Interface]; p != nil && p.twin != 0 {
-			return p.twin, nil
-		}
-		return 0, fmt.Errorf("%s is not a core port with a twin", nh.Interface)
-	}
 	link, longest := 0, -1
 	for _, c := range s.config.Ports {
-		for _, a := range c.Addresses {
-			if twin := s.ports[c.Name].twin; twin != 0 && a.Contains(nh.Gateway) && a.Bits() > longest {
-				link, longest = twin, a.Bits()
+		for _, t := range s.ports[c.Name].twins {
+			if t.index != 0 && t.Name == nh.Interface {
+				return t.index, nil
+			}
+			for _, a := range t.Addresses {
+				if t.index != 0 && a.Contains(nh.Gateway) && a.Bits() > longest {
+					link, longest = t.index, a.Bits()
+				}
 			}
 		}
 	}
-	if link == 0 {
-		return 0, fmt.Errorf("the next hop %s is on no core port's subnet", nh.Gateway)
+	switch {
+	case nh.Interface != "":
+		return 0, fmt.Errorf("%s is not a core link with a twin", nh.Interface)
+	case link == 0:
+		return 0, fmt.Errorf("the next hop %s is on no core link's subnet", nh.Gateway)
 	}
 	return link, nil
 }
 
-func toKernel(prefix netip.Prefix, r kernelRoute) *netlink.Route {
+func (s *state) toKernel(prefix netip.Prefix, r kernelRoute) *netlink.Route {
 	route := &netlink.Route{Dst: netdev.IPNet(prefix), Priority: int(r.metric), Protocol: routeProtocol}
 	if len(r.hops) == 1 {
-		route.LinkIndex, route.Gw = r.hops[0].link, r.hops[0].gateway.AsSlice()
+		route.LinkIndex, route.Gw, route.Flags = r.hops[0].link, r.hops[0].gateway.AsSlice(), s.hopFlags(r.hops[0])
 		if !r.hops[0].gateway.IsValid() {
 			route.Scope = netlink.SCOPE_LINK
 		}
 		return route
 	}
 	for _, h := range r.hops {
-		route.MultiPath = append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: h.link, Gw: h.gateway.AsSlice()})
+		route.MultiPath = append(route.MultiPath, &netlink.NexthopInfo{LinkIndex: h.link, Gw: h.gateway.AsSlice(), Flags: s.hopFlags(h)})
 	}
 	return route
+}
+
+// hopFlags has Linux take a gateway on an unnumbered link, which has no subnet to find it in.
+func (s *state) hopFlags(h kernelHop) int {
+	if t := s.byTwin[h.link]; t != nil && t.Unnumbered && h.gateway.IsValid() {
+		return int(netlink.FLAG_ONLINK)
+	}
+	return 0
 }

@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -12,14 +13,30 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 var (
-	twinPattern = regexp.MustCompile(`^vpls\d+$`)
-	wirePattern = regexp.MustCompile(`^vpls\d+-sw$`)
+	twinPattern = regexp.MustCompile(`^vpls(lag)?\d+(\.\d+)?$`)
+	wirePattern = regexp.MustCompile(`^vpls(lag)?\d+(-sw|\.\d+w)$`)
 )
+
+// twin is a configured core link and what we know of its Linux interface.
+type twin struct {
+	CoreLink
+	id             fib.CoreLinkID
+	port           *port
+	name, wireName string
+	index, wire    int // once they are set up
+	reported       Twin
+	stale          bool
+	err            error // of the last setTwin
+}
+
+func (t *twin) up() bool { return t.Enabled && t.port.reported.Up }
 
 // twinGroup is the link group that marks a twin as ours from the moment it is made.
 const twinGroup = 4762
@@ -55,87 +72,108 @@ func rpFilter() uint32 {
 	return 0
 }
 
-// setTwin makes or adopts a core port's twin, and adds it to now.
-func (s *state) setTwin(p *port, now *Link) error {
-	k := s.kernel
-	mac := p.MAC
-	if mac == (ether.MAC{}) {
-		mac = now.MAC
+// retainTwins removes those of a port's twins that its next configuration lacks.
+func (s *state) retainTwins(p *port, next Port) {
+	p.twins = slices.DeleteFunc(p.twins, func(t *twin) bool {
+		if next.ID == p.ID && slices.ContainsFunc(next.Links, func(l CoreLink) bool { return l.VLAN == t.VLAN }) {
+			return false
+		}
+		s.dropTwin(t)
+		delete(s.twins, t.id)
+		return true
+	})
+}
+
+func (s *state) configureTwins(p *port) {
+	for _, l := range p.Links {
+		id := fib.CoreLinkID{Port: p.ID, VLAN: l.VLAN}
+		t := s.twins[id]
+		if t == nil {
+			t = &twin{id: id, port: p, name: TwinName(id), wireName: wireName(id)}
+			s.twins[id], p.twins = t, append(p.twins, t)
+		}
+		t.CoreLink = l
+		s.table.touchLink(t.index)
 	}
-	twin, wire, err := s.twinPair(p, mac)
+}
+
+// setTwin makes or adopts a core link's twin. Its port's state is now.
+func (s *state) setTwin(t *twin, now Link) error {
+	k, mac := s.kernel, cmp.Or(t.port.MAC, now.MAC)
+	l, wire, err := s.twinPair(t, mac)
 	if err != nil {
-		s.forgetTwin(p)
+		s.forgetTwin(t)
 		return err
 	}
-	if p.twin != twin.Attrs().Index {
-		s.forgetTwin(p)
+	if t.index != l.Attrs().Index {
+		s.forgetTwin(t)
 	}
-	if err := s.prepareTwin(p, twin, wire); err != nil {
+	if err := s.prepareTwin(t, l, wire); err != nil {
 		return err
 	}
-	if mac == (ether.MAC{}) {
-		mac = macOf(twin)
+	if err = k.setMAC(l, mac); err != nil || mac == (ether.MAC{}) {
+		mac = macOf(l)
 	}
-	if err = k.setMAC(twin, mac); err != nil {
-		mac = macOf(twin)
+	if is := (Twin{MAC: mac, Index: t.index}); is != t.reported {
+		t.reported = is
+		lazymap.Put(&s.out.Twins, t.id, &is)
 	}
-	now.TwinIndex, now.TwinMAC = p.twin, mac
-	err = errors.Join(err, k.setMTU(twin, s.config.twinMTU(p.Port)), k.setAdmin(twin, true), k.setAdmin(wire, now.Up),
-		s.setTwinAddresses(p, twin), s.setStaticNeighbors(p))
+	up := now.Up && t.Enabled
+	err = errors.Join(err, k.setMTU(l, s.config.twinMTU(t.port.Port, t.CoreLink)), k.setAdmin(l, true), k.setAdmin(wire, up),
+		s.setTwinAddresses(t, l), s.setStaticNeighbors(t))
 	// Until IFF_RUNNING, which has a notice of its own, a request would be discarded.
-	if now.Up && twin.Attrs().RawFlags&unix.IFF_RUNNING != 0 {
-		s.probePort(p)
+	if up && l.Attrs().RawFlags&unix.IFF_RUNNING != 0 {
+		s.probeLink(t)
 	}
 	return err
 }
 
-// twinPair returns both ends of a port's veth pair, which it makes if need be.
-func (s *state) twinPair(p *port, mac ether.MAC) (twin, wire netlink.Link, err error) {
-	k, name := s.kernel, TwinName(p.ID)
-	if twin, err = k.link(name); err != nil {
+// twinPair returns both ends of a twin's veth pair, which it makes if need be.
+func (s *state) twinPair(t *twin, mac ether.MAC) (l, wire netlink.Link, err error) {
+	k := s.kernel
+	if l, err = k.link(t.name); err != nil {
 		return nil, nil, err
 	}
-	if twin == nil {
-		if mac == (ether.MAC{}) {
-			mac = p.derivedMAC()
-		}
+	if l == nil {
+		mac = cmp.Or(mac, t.derivedMAC())
 		pair := netlink.NewVeth(netlink.NewLinkAttrs())
-		pair.Name, pair.HardwareAddr, pair.MTU, pair.Group = name, mac[:], s.config.twinMTU(p.Port), twinGroup
-		pair.PeerName, pair.PeerMTU = wireName(p.ID), unix.IP_MAXPACKET
-		if err := k.changed("make the twin "+name, k.LinkAdd(pair)); err != nil {
+		pair.Name, pair.HardwareAddr, pair.MTU, pair.Group = t.name, mac[:], s.config.twinMTU(t.port.Port, t.CoreLink), twinGroup
+		pair.PeerName, pair.PeerMTU = t.wireName, unix.IP_MAXPACKET
+		if err := k.changed("make the twin "+t.name, k.LinkAdd(pair)); err != nil {
 			return nil, nil, err
 		}
-		if twin, err = k.LinkByName(name); err != nil {
-			return nil, nil, explain("read "+name, err)
+		if l, err = k.LinkByName(t.name); err != nil {
+			return nil, nil, explain("read "+t.name, err)
 		}
 	}
-	if !isTwin(twin) {
-		return nil, nil, fmt.Errorf("the twin's name %s is taken by another interface", name)
+	if !isTwin(l) {
+		return nil, nil, fmt.Errorf("the twin's name %s is taken by another interface", t.name)
 	}
-	wire, err = k.LinkByName(wireName(p.ID))
-	return twin, wire, explain("read "+wireName(p.ID), err)
+	wire, err = k.LinkByName(t.wireName)
+	return l, wire, explain("read "+t.wireName, err)
 }
 
 // prepareTwin gives a twin its settings, and joins it to the switch. None of it disturbs one that is in use.
-func (s *state) prepareTwin(p *port, twin, wire netlink.Link) error {
-	k, a := s.kernel, twin.Attrs()
+func (s *state) prepareTwin(t *twin, l, wire netlink.Link) error {
+	k := s.kernel
 	settings := maps.Clone(twinSettings)
 	settings[netdev.RPFilter] = rpFilter()
-	_ = k.setIPv6(twin, false) // only to spare the link its chatter
+	_ = k.setIPv6(l, false) // only to spare the link its chatter
 	err := errors.Join(
-		k.setOffloads(twin, netdev.TransmitOffloads, false),
-		k.setIPv4(twin, settings),
-		k.setAlias(twin, "p4vpls: "+p.Name),
-		s.shutOut(p, wire, &found{}),
-		s.wires.attach(p.ID, wire.Attrs().Index),
+		k.setOffloads(l, netdev.TransmitOffloads, false),
+		k.setIPv4(l, settings),
+		k.setAlias(l, "p4vpls: "+t.Name),
+		s.shutOut(t.port, wire, &found{}),
+		s.wires.attach(t.id, wire.Attrs().Index),
 	)
-	if err != nil || p.twin != 0 {
-		return explain("set up the twin "+a.Name, err)
+	if err != nil || t.index != 0 {
+		return explain("set up the twin "+t.name, err)
 	}
-	if settings[netdev.RPFilter] != 0 && slices.ContainsFunc(p.Addresses, netip.Prefix.IsSingleIP) {
-		s.opts.Logger.Warn("net.ipv4.conf.all.rp_filter drops the hellos of a neighbour that has no route yet; set it to 0", "interface", p.Name)
+	if settings[netdev.RPFilter] != 0 && slices.ContainsFunc(t.Addresses, netip.Prefix.IsSingleIP) {
+		s.opts.Logger.Warn("net.ipv4.conf.all.rp_filter drops the hellos of a neighbour that has no route yet; set it to 0", "interface", t.Name)
 	}
-	p.twin, p.wire, s.byTwin[a.Index] = a.Index, wire.Attrs().Index, p
+	t.index, t.wire = l.Attrs().Index, wire.Attrs().Index
+	s.byTwin[t.index] = t
 	s.markTwinsChanged()
 	s.repeats.schedule(repeatWaits)
 	return nil
@@ -145,30 +183,32 @@ func (s *state) markTwinsChanged() {
 	s.stale.statics, s.stale.addresses, s.stale.table, s.stale.arpAll = true, true, true, true
 }
 
-func (s *state) forgetTwin(p *port) {
-	if p.twin == 0 {
+func (s *state) forgetTwin(t *twin) {
+	if t.index == 0 {
 		return
 	}
-	s.wires.detach(p.ID)
-	delete(s.byTwin, p.twin)
-	delete(p.filtered, p.wire)
-	p.twin, p.wire = 0, 0
+	s.wires.detach(t.id)
+	delete(s.byTwin, t.index)
+	delete(t.port.filtered, t.wire)
+	t.index, t.wire, t.reported = 0, 0, Twin{}
+	lazymap.Put(&s.out.Twins, t.id, nil)
 	s.markTwinsChanged()
 }
 
-func (s *state) dropTwin(p *port) {
-	s.forgetTwin(p)
-	if l, _ := s.kernel.link(TwinName(p.ID)); l != nil && isTwin(l) {
+func (s *state) dropTwin(t *twin) {
+	s.forgetTwin(t)
+	t.stale, t.err = true, nil
+	if l, _ := s.kernel.link(t.name); l != nil && isTwin(l) {
 		if err := s.kernel.LinkDel(l); err != nil {
-			s.opts.Logger.Warn("cannot remove a twin", "interface", p.Name, "error", err)
+			s.opts.Logger.Warn("cannot remove a twin", "interface", t.Name, "error", err)
 		}
 	}
 }
 
-// derivedMAC serves a port that has no MAC of its own. Its IP addresses make it
+// derivedMAC serves a link whose port has no MAC of its own. Its IP addresses make it
 // unique on the link, and the same after a restart.
-func (p Port) derivedMAC() ether.MAC {
-	sum := sha256.Sum256(fmt.Append(nil, p.ID, p.Addresses))
+func (t *twin) derivedMAC() ether.MAC {
+	sum := sha256.Sum256(fmt.Append(nil, t.id.Port, t.Addresses))
 	const local, group = 2, 1
 	sum[0] = sum[0]&^group | local
 	return ether.MAC(sum[:])

@@ -13,6 +13,8 @@ import (
 type Update struct {
 	// Links has the configured ports, by name.
 	Links map[string]*Link
+	// Twins has those that exist.
+	Twins map[fib.CoreLinkID]*Twin
 	// Addresses is the whole list, sorted, when AddressesChanged.
 	Addresses        []Address
 	AddressesChanged bool
@@ -28,7 +30,7 @@ type Update struct {
 	Synced bool
 }
 
-// Link is the state of a port.
+// Link is the state of a port or an aggregate.
 type Link struct {
 	Port    fib.PortID
 	Present bool
@@ -41,37 +43,39 @@ type Link struct {
 	MTU   int       // with the Ethernet header; 0 when unknown
 	Speed uint32    // in Mb/s; 0 when unknown
 	Index int       // changes when the interface is made anew; 0 when there is none
-	// TwinMAC is a core port's address on the wire. It and TwinIndex are zero
-	// until the twin exists.
-	TwinMAC   ether.MAC
-	TwinIndex int
 	// Fault is what could not be configured. It is retried.
 	Fault string
 }
 
-// Address is one of ours, on the loopback or on a core port's twin.
+// Twin is the Linux interface of a core link. It has carrier while the link is enabled and its port is up.
+type Twin struct {
+	MAC   ether.MAC // the link's address on the wire
+	Index int
+}
+
+// Address is one of ours, on the loopback or on a twin.
 type Address struct {
 	Prefix   netip.Prefix
 	Loopback bool
-	Port     fib.PortID
+	Link     fib.CoreLinkID
 }
 
 // Route is the best route to a prefix. It has no next hops when it discards, or
-// leaves by an interface that is not a core port: it still hides shorter prefixes.
+// leaves by an interface that is not a twin: it still hides shorter prefixes.
 type Route struct {
 	NextHops []NextHop
 }
 
-// NextHop is a way out of a core port that is up.
+// NextHop is a way out of a core link that is up.
 type NextHop struct {
 	Gateway netip.Addr // the zero Addr when the prefix is on the link
-	Port    fib.PortID
+	Link    fib.CoreLinkID
 }
 
-// Neighbor is an address on a core port's link.
+// Neighbor is an address on a core link.
 type Neighbor struct {
 	Addr netip.Addr
-	Port fib.PortID
+	Link fib.CoreLinkID
 }
 
 // Counters are a Linux interface's.
@@ -95,13 +99,14 @@ type Stats struct {
 }
 
 func (u *Update) empty() bool {
-	return len(u.Links)+len(u.Routes)+len(u.Neighbors)+len(u.RouteFaults)+len(u.LoopbackFaults) == 0 &&
+	return len(u.Links)+len(u.Twins)+len(u.Routes)+len(u.Neighbors)+len(u.RouteFaults)+len(u.LoopbackFaults) == 0 &&
 		!u.AddressesChanged && !u.Synced
 }
 
 // merge adds a later update to u.
 func (u *Update) merge(later Update) {
 	lazymap.Merge(&u.Links, later.Links)
+	lazymap.Merge(&u.Twins, later.Twins)
 	lazymap.Merge(&u.Routes, later.Routes)
 	lazymap.Merge(&u.Neighbors, later.Neighbors)
 	lazymap.Merge(&u.RouteFaults, later.RouteFaults)

@@ -18,13 +18,13 @@ import (
 
 // wires carries frames between the twins and the switch's CPU port.
 type wires struct {
-	packetOut               func(fib.PortID, []byte)
+	packetOut               func(fib.CoreLinkID, []byte)
 	injected, dropped, sent atomic.Uint64
 	readers                 sync.WaitGroup
 	addresses               atomic.Pointer[[]Address]
 
 	mu     sync.RWMutex
-	byPort map[fib.PortID]wire
+	byLink map[fib.CoreLinkID]wire
 }
 
 type wire struct {
@@ -33,12 +33,12 @@ type wire struct {
 	raw   syscall.RawConn
 }
 
-// attach serves port from the interface with the given index.
-func (w *wires) attach(port fib.PortID, index int) error {
-	if old, ok := w.get(port); ok && old.index == index {
+// attach serves link from the interface with the given index.
+func (w *wires) attach(link fib.CoreLinkID, index int) error {
+	if old, ok := w.get(link); ok && old.index == index {
 		return nil
 	}
-	w.detach(port)
+	w.detach(link)
 	file, err := netdev.OpenPacket(index)
 	if err != nil {
 		return err
@@ -49,23 +49,23 @@ func (w *wires) attach(port fib.PortID, index int) error {
 		return fmt.Errorf("packet socket: %w", err)
 	}
 	w.mu.Lock()
-	lazymap.Put(&w.byPort, port, wire{index, file, raw})
+	lazymap.Put(&w.byLink, link, wire{index, file, raw})
 	w.mu.Unlock()
-	w.readers.Go(func() { w.read(port, file) })
+	w.readers.Go(func() { w.read(link, file) })
 	return nil
 }
 
-func (w *wires) get(port fib.PortID) (wire, bool) {
+func (w *wires) get(link fib.CoreLinkID) (wire, bool) {
 	w.mu.RLock()
 	defer w.mu.RUnlock()
-	c, ok := w.byPort[port]
+	c, ok := w.byLink[link]
 	return c, ok
 }
 
-func (w *wires) detach(port fib.PortID) {
+func (w *wires) detach(link fib.CoreLinkID) {
 	w.mu.Lock()
-	old, ok := w.byPort[port]
-	delete(w.byPort, port)
+	old, ok := w.byLink[link]
+	delete(w.byLink, link)
 	w.mu.Unlock()
 	if ok {
 		old.file.Close()
@@ -74,8 +74,8 @@ func (w *wires) detach(port fib.PortID) {
 
 func (w *wires) closeAll() {
 	w.mu.Lock()
-	all := w.byPort
-	w.byPort = nil
+	all := w.byLink
+	w.byLink = nil
 	w.mu.Unlock()
 	for _, c := range all {
 		c.file.Close()
@@ -83,7 +83,7 @@ func (w *wires) closeAll() {
 	w.readers.Wait()
 }
 
-func (w *wires) read(port fib.PortID, file *os.File) {
+func (w *wires) read(link fib.CoreLinkID, file *os.File) {
 	buf := make([]byte, netdev.MaxFrame)
 	for {
 		n, err := file.Read(buf)
@@ -98,14 +98,14 @@ func (w *wires) read(port fib.PortID, file *os.File) {
 			raiseResetTTL(buf[:n], *ours)
 		}
 		if w.packetOut != nil {
-			w.packetOut(port, bytes.Clone(buf[:n]))
+			w.packetOut(link, bytes.Clone(buf[:n]))
 		}
 	}
 }
 
-func (w *wires) inject(port fib.PortID, frame []byte) {
+func (w *wires) inject(link fib.CoreLinkID, frame []byte) {
 	delivered := false
-	if c, ok := w.get(port); ok {
+	if c, ok := w.get(link); ok {
 		// Control fails only on a closed socket, which is a drop like any other.
 		_ = c.raw.Control(func(fd uintptr) {
 			_, err := unix.Write(int(fd), frame)
