@@ -62,6 +62,11 @@ func (t *term) loop(ctx context.Context) error {
 			t.transport.Unreachable(u)
 		case <-t.lacp.Changed():
 			t.onLACP()
+		case events := <-t.oam.BFD.Events():
+			t.onPWSessions(events)
+		case look := <-t.oam.lookups:
+			look(t.transport)
+			continue // nothing has changed
 		case <-t.electionEnd:
 			t.standBy()
 		case <-t.restartEnd:

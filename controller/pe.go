@@ -65,6 +65,10 @@ func (p *pe) CoreLinkCounters(context.Context) (map[fib.CoreLinkID]fib.CircuitCo
 
 func (p *pe) DropCounters(ctx context.Context) (map[string]fib.Count, error) {
 	drops, err := p.term.Load().driver.DropCounters(ctx)
+	if err == nil {
+		dropped, punted := drops["ttl-expired"], p.term.Load().oam.Expired()
+		drops["ttl-expired"] = fib.Count{Packets: dropped.Packets + punted.Packets, Octets: dropped.Octets + punted.Octets}
+	}
 	if sw := p.target.embedded; sw != nil && err == nil {
 		s := sw.Stats()
 		drops["receive-overrun"] = fib.Count{Packets: s.ReceiveDrops}
@@ -80,16 +84,21 @@ func (p *pe) LDPNeighbors(ctx context.Context) []ldp.Neighbor {
 
 func (p *pe) BGPNeighbors() []bgp.NeighborState { return p.term.Load().bgp.Neighbors() }
 
-func (p *pe) BFDSessions() []bfd.Status { return p.term.Load().bfd.Sessions() }
+func (p *pe) BFDSessions() []bfd.Status {
+	t := p.term.Load()
+	return append(t.bfd.Sessions(), t.oam.BFD.Sessions()...)
+}
 
 func (p *pe) SwitchStats() dataplane.Stats { return p.term.Load().driver.Stats() }
 
 // exportRefusals makes a metric of each limit's counter.
 func (p *pe) exportRefusals() {
 	for subsystem, read := range map[string]func(*term) map[string]uint64{
-		"ldp":  func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
-		"bfd":  func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
-		"lacp": func(t *term) map[string]uint64 { return t.lacp.Refusals() },
+		"ldp":    func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
+		"bfd":    func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
+		"lacp":   func(t *term) map[string]uint64 { return t.lacp.Refusals() },
+		"pw_bfd": func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.oam.BFD)() },
+		"oam":    func(t *term) map[string]uint64 { return t.oam.Counters().Dropped },
 		"transport": func(t *term) map[string]uint64 {
 			return map[string]uint64{
 				"prefix_limit": t.refusedFECs.Load(), "path_group_limit": t.refusedGroups.Load(), "icmp_limit": t.refusedICMP.Load(),

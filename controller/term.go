@@ -52,6 +52,7 @@ type term struct {
 	bfd           *bfd.Speaker
 	snooper       *snooper
 	lacp          *lacp.Speaker
+	oam           oamWiring
 	refusedFECs   atomic.Uint64
 	refusedGroups atomic.Uint64
 	refusedICMP   atomic.Uint64
@@ -112,6 +113,7 @@ func newTerm(p *pe) (*term, error) {
 		return nil, err
 	}
 	t.snooper = newSnooper(t.driver.GroupCapacity())
+	t.newOAM()
 	if t.placement = p.target.placement; t.driver.ReportsLinks() && p.target.embedded == nil {
 		t.placement = host.Elsewhere
 	}
@@ -133,7 +135,7 @@ func (t *term) run(ctx context.Context) error {
 	defer fail()
 	stopDriver := start(ctx, fail, infallible(t.driver.Run))
 	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
-	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), t.bgp.Run, t.bfd.Run)
+	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), t.bgp.Run, t.bfd.Run, t.oam.Run)
 
 	err = t.loop(loopCtx)
 	deposed := errors.Is(err, dataplane.ErrDeposed)

@@ -51,7 +51,7 @@ func (t *term) configureBFD() {
 
 	sessions := slices.Collect(maps.Values(wanted))
 	t.bfd.SetSessions(sessions)
-	t.telemetry.RetainBFD(sessions)
+	t.telemetry.RetainBFD(slices.Concat(sessions, t.oam.Sessions()))
 
 	// A session that is gone no longer speaks against its path.
 	failed := make(map[bfd.Key]bool, len(wanted))

@@ -100,6 +100,7 @@ func (t *term) configureTransport() {
 		local = append(local, r.BGP.RouterID)
 	}
 	t.transport.Configure(local, r)
+	t.configureOAM(local)
 	t.setCoreLinks()
 }
 

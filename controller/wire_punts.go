@@ -16,5 +16,6 @@ func (t *term) onPunt(p fib.Punt) {
 		t.snooper.inbox.Put(p.Circuit, p.Frame)
 
 	case fib.OAM:
+		t.oam.Receive(p.Link, p.Frame)
 	}
 }

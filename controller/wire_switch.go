@@ -180,6 +180,7 @@ func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
 	d.CoreLinks, d.NextHops, d.PathGroups, d.TunnelPeers, d.LSPs = paths.CoreLinks, paths.NextHops, paths.PathGroups, paths.TunnelPeers, paths.LSPs
 	d.Aggregates = t.aggregation.drain()
 	d.Whole = d.Seq == 1
+	t.programOAM(&d)
 	if t.plugNext {
 		t.plugNext, t.plugSeq, needResult = false, d.Seq, true
 	}

@@ -48,6 +48,7 @@ func newShow() *cobra.Command {
 		s.services(), s.pseudowires(), s.macs(), s.neighbors(), s.tunnels(), s.routes(), s.interfaces(), s.lacp(), s.bgp(), s.bfd(), s.target(),
 		s.policers(),
 		s.multicast(),
+		s.oam(),
 	)
 	cmd.Example = `  p4vpls show services
   p4vpls show pseudowires --down

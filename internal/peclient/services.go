@@ -98,6 +98,8 @@ type PW struct {
 	TxFlowLabel         bool       `json:"transmit-flow-label"`
 	RxFlowLabel         bool       `json:"receive-flow-label"`
 	Stale               bool       `json:"stale"`
+	VCCVChannel         string     `json:"vccv-channel,omitempty"`
+	VCCVBFD             string     `json:"vccv-bfd,omitempty"`
 }
 
 // Name says how signalling knows the PW.

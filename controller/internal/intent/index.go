@@ -86,7 +86,7 @@ type index struct {
 }
 
 type usage struct {
-	vsis, acs, matches, pws, peers, staticMACs, loopbacks, taggedLinks int
+	vsis, acs, matches, pws, pwSessions, peers, staticMACs, loopbacks, taggedLinks int
 }
 
 // user is a service's connection point, or a static LSP.

@@ -41,6 +41,7 @@ func (k *check) readPW(c *cursor, u user, controlWord bool) *PW {
 		FlowLabel:     readFlowLabel(config),
 		GroupID:       uint32(config.number("group-id")),
 		Description:   config.text("description"),
+		BFD:           k.readPWBFD(c),
 	}
 	if config.has("pw-type") {
 		pw.Tagged = config.text("pw-type") == "ETHERNET_TAGGED"
@@ -90,6 +91,9 @@ func (k *check) readPW(c *cursor, u user, controlWord bool) *PW {
 
 func (k *check) releasePW(pw *PW) {
 	k.used.pws--
+	if pw.BFD != nil {
+		k.used.pwSessions--
+	}
 	k.fecs.remove(pw.fec())
 	if pw.Static != nil {
 		k.labels.remove(pw.Static.In)

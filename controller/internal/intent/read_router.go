@@ -60,6 +60,7 @@ func (k *check) readRouter(c *cursor) {
 		k.readLDP(ldp)
 	}
 	k.readMPLSInterfaces(c)
+	k.readOAM(c)
 	k.readIPTunnels(c.in("mpls/ip-tunnels"))
 	count := 0
 	destinations := map[netip.Addr]string{}
@@ -147,10 +148,9 @@ func (k *check) readNextHop(c *cursor, earlier []NextHop) NextHop {
 	return hop
 }
 
-// readBFD reads c's enable-bfd. Users that give one name share a session.
-func (k *check) readBFD(c *cursor, session string) *BFD {
+// readBFDTiming reads an enable-bfd/config, and returns nil if that is off.
+func readBFDTiming(c *cursor) *BFD {
 	const tx, rx = "desired-minimum-tx-interval", "required-minimum-receive"
-	c = c.in("enable-bfd/config")
 	interval := func(path string) time.Duration {
 		d := time.Duration(c.numberOr(path, uint64(bfd.DefaultInterval.Microseconds()))) * time.Microsecond
 		if d < minBFDInterval {
@@ -165,13 +165,23 @@ func (k *check) readBFD(c *cursor, session string) *BFD {
 	if !c.enabledBy("enabled", tx, rx, "detection-multiplier") {
 		return nil
 	}
+	return &timing
+}
+
+// readBFD reads c's enable-bfd. Users that give one name share a session.
+func (k *check) readBFD(c *cursor, session string) *BFD {
+	c = c.in("enable-bfd/config")
+	timing := readBFDTiming(c)
+	if timing == nil {
+		return nil
+	}
 	if other, shared := k.bfdSessions[session]; !shared {
 		c.take(new(len(k.bfdSessions)), 1, bfd.MaxSessions, "BFD sessions")
-		k.bfdSessions[session] = timing
-	} else if other != timing {
+		k.bfdSessions[session] = *timing
+	} else if other != *timing {
 		c.fail("", "another route has BFD to this next hop with other timers, and they share one session")
 	}
-	return &timing
+	return timing
 }
 
 // readStaticLSP adds an ingress LSP to destinations.

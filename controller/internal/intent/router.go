@@ -17,6 +17,7 @@ type Router struct {
 	StaticRoutes []StaticRoute
 	// ExplicitNull is advertised for our own addresses in place of implicit null.
 	ExplicitNull bool
+	NoOAM        bool
 	StaticLSPs   []StaticLSP
 	IPTunnels    IPTunnels
 	LDP          LDP

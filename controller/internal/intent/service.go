@@ -90,6 +90,7 @@ type PW struct {
 	FlowLabel     FlowLabel
 	GroupID       uint32
 	Description   string
+	BFD           *BFD
 }
 
 // FlowLabel is what we offer in each direction (RFC 6391).

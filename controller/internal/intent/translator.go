@@ -75,6 +75,7 @@ func (t *Translator) Check(_, next *yangtree.Node) (commit func(), faults []yang
 	k.checkPortsFree()
 	k.checkQoS()
 	k.checkInstances()
+	k.checkOAM()
 	if faults := k.next.report.faults; len(faults) > 0 {
 		return nil, faults
 	}

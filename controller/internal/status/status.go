@@ -115,6 +115,7 @@ type PW struct {
 	TxFlowLabel, RxFlowLabel     bool
 	// Stale labels are kept while the peer restarts.
 	Stale bool
+	VCCV  VCCV
 }
 
 // PWStatus holds the status bits of RFC 4446, 3.5 and RFC 6870.

@@ -36,6 +36,9 @@ func (s *state) bfdInterface(key bfd.Key) string {
 	if key.Multihop() {
 		return "multihop"
 	}
+	if key.PW != 0 {
+		return key.Interface
+	}
 	return s.linkOf(key.Interface)
 }
 

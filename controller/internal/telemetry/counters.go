@@ -27,6 +27,7 @@ func (t *Telemetry) provideCounters() {
 	provide(t.readSubinterfaceCounters, interfaceList+"/"+subinterfaceList, "state/counters")
 	provide(t.readEndpointCounters, instanceList+"/"+pointList+"/"+endpointList, "state/counters")
 	provide(t.readPolicers, policedList, "input/scheduler-policy/schedulers")
+	provide(t.readOAMCounters, instanceList, oamCounters)
 	provide(t.readFDBCounters, instanceList, "fdb/state/counters")
 	provide(t.readLDPCounters, instanceList+"/"+ldpNeighborList, "state/counters", "state/prefix-labels", "state/pw-labels",
 		adjacencyList+"/state/hello-received", adjacencyList+"/hello-holdtime/state/hello-expiration")

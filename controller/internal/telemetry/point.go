@@ -141,7 +141,7 @@ func endpointLeaves(p *status.Point, e *status.Endpoint) leaves {
 	if e == nil {
 		return nil
 	}
-	l := make(leaves, 0, 25)
+	l := make(leaves, 0, 27)
 	l.addHealth(e.Reason, e.Detail)
 	l.add("state/active", boolean(e.Reason == ""))
 	l.add("state/last-change", timestamp(e.LastChange))
@@ -182,6 +182,7 @@ func (l *leaves) addPW(pw *status.PW) {
 	l.add("remote/state/transmit-flow-label", boolean(pw.TxFlowLabel))
 	l.add("remote/state/receive-flow-label", boolean(pw.RxFlowLabel))
 	l.add("remote/state/stale", boolean(pw.Stale))
+	l.addVCCV(pw.VCCV)
 	// A peer that has said nothing is not forwarding, though its status reads as zero.
 	var remote []gnmi.Value
 	if pw.RemoteLabel != 0 || pw.RemoteStatus != 0 {

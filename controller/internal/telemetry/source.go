@@ -38,6 +38,7 @@ type Source interface {
 	BGPRoutes(ctx context.Context, wanted func(bgp.RD) bool) (bgp.Listing, error)
 	BFDSessions() []bfd.Status
 	LACPCounters() map[fib.PortID]lacp.Counters
+	OAMCounters() status.OAMCounters
 }
 
 // MACFilter selects learned MACs. An empty field selects all.

@@ -80,6 +80,7 @@ type Engine struct {
 
 	switchState
 	restart restart
+	vccv    vccvState
 
 	dirty set[*service]
 	// timers has the services that wait to revert, or for an id.

@@ -121,8 +121,9 @@ func describeStatus(s status.PWStatus) string {
 	return strings.Join(words, ", ")
 }
 
-// signal tells LDP our side of each of the service's PWs.
+// signal tells LDP and OAM our side of each of the service's PWs.
 func (e *Engine) signal(s *service) {
+	carriesTag := s.carriesTag()
 	for _, p := range s.points {
 		for _, ep := range p.endpoints {
 			w := ep.pw
@@ -130,6 +131,7 @@ func (e *Engine) signal(s *service) {
 				continue
 			}
 			w.agreed.LocalStatus = e.localStatus(ep)
+			e.describeToOAM(ep, carriesTag)
 			if !w.usesLDP() || w.offset == 0 {
 				continue
 			}
@@ -139,7 +141,7 @@ func (e *Engine) signal(s *service) {
 				Label: w.label(true), LabelWithoutCW: w.label(false),
 				FlowTransmit: c.FlowLabel.Transmit, FlowReceive: c.FlowLabel.Receive,
 				RequestedVLAN: c.RequestedVLAN, Description: c.Description, GroupID: c.GroupID,
-				Status: ldpwire.PWStatus(w.agreed.LocalStatus),
+				Status: ldpwire.PWStatus(w.agreed.LocalStatus), VCCV: e.offer(w),
 			}
 			// LDP runs through the switch. News that we have lost it could only arrive
 			// once we have it back, and would then stop a PW that forwards.
@@ -157,7 +159,7 @@ func (e *Engine) signal(s *service) {
 // localStatus never echoes the peer's status, or two ends could wait for each other.
 func (e *Engine) localStatus(ep *endpoint) status.PWStatus {
 	p, w := ep.point, ep.pw
-	var bits status.PWStatus
+	bits := w.bfdStatus()
 	if w.restored == nil && !e.tunnelFault(w).ok() {
 		bits |= status.NotForwarding | status.PSNTransmitFault
 	}

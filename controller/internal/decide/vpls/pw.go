@@ -7,6 +7,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -35,6 +36,7 @@ type pw struct {
 	restored *restoredPW
 	// labelSeq is the Delta that first installed its incoming label.
 	labelSeq uint64
+	checks   pwChecks
 }
 
 func (w *pw) usesLDP() bool { return w.config != nil && w.config.Static == nil }
@@ -78,6 +80,7 @@ func (e *Engine) retirePW(ep *endpoint) {
 			delete(e.signalled, key)
 		}
 	}
+	e.retireChecks(ep.pw)
 	e.setPeer(ep, netip.Addr{})
 	e.ids.pws.Release(ep.key)
 	e.ids.labels.Release(ep.key)
@@ -116,6 +119,7 @@ func (e *Engine) assessPW(s *service, w *pw) fault {
 	default:
 		w.agreed = agreedStatically(w.config)
 	}
+	silent := e.assessVCCV(s, w, f)
 	if w.err != nil {
 		return fault{status.NoResources, w.err.Error()}
 	}
@@ -125,10 +129,13 @@ func (e *Engine) assessPW(s *service, w *pw) fault {
 		f.reason == status.NoSession && tunnel.reason != status.NoTransportLabel {
 		if !tunnel.ok() {
 			f = tunnel
+		} else if !silent.ok() {
+			f = silent
 		}
 	}
-	// After our restart, the peer's mapping for another type may come before the one for ours.
-	if f.reason == status.TypeMismatch && w.restored != nil {
+	// After our restart, the peer's mapping for another type may come before the one for ours,
+	// and BFD comes up after both.
+	if w.restored != nil && (f.reason == status.TypeMismatch || f.reason == status.VCCVDown && w.checks.verdict == bfd.NeverUp) {
 		f.reason = status.NoRemoteLabel
 	}
 	return w.bridgeRestart(f)
