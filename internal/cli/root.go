@@ -81,7 +81,7 @@ signals the pseudowires, and OpenConfig over gNMI manages it.`,
 		SilenceUsage:  true,
 	}
 	addGroup(root, "Run:", newRun(), newCheckTarget(), newSwitch(), newLab())
-	addGroup(root, "Operate a running PE:", newShow(), newPing(), newTraceroute(), newTrace(), newService(), newConfig(), newClear())
+	addGroup(root, "Operate a running PE:", newShow(), newDiagnose(), newPing(), newTraceroute(), newTrace(), newService(), newConfig(), newClear())
 	addGroup(root, "Prepare files:", newCheck(), newPasswd())
 	return root
 }
