@@ -1,0 +1,118 @@
+package stp
+
+import "time"
+
+// A tree's topology changes cause flushBurst flushes at once, and then one in each flushInterval.
+const (
+	flushBurst    = 3
+	flushInterval = time.Second
+)
+
+// flusher merges a tree's topology changes into flushes of bounded rate. The last change is never lost.
+type flusher struct {
+	flushDue  bool
+	flushDebt timer
+	// changes counts the topology changes, flushes what they caused, and merged those that shared a flush.
+	changes, flushes, merged uint64
+}
+
+func (f *flusher) requestFlush() {
+	if f.flushDue {
+		f.merged++
+	}
+	f.flushDue = true
+}
+
+func (f *flusher) mayFlush() bool { return f.flushDue && f.flushDebt <= (flushBurst-1)*flushInterval }
+
+func (f *flusher) flushed() {
+	f.flushDue = false
+	f.flushDebt += flushInterval
+	f.flushes++
+}
+
+// detectChange is the part of the Topology Change state machine that follows a port's own state.
+func (b *bridge) detectChange(m *member) {
+	p := m.port
+	switch {
+	case !m.role.mayForward() || p.operEdge:
+		m.tcActive, m.tcWhile = false, 0
+	case m.forward && !m.tcActive:
+		m.tcActive = true
+		b.countChange(m.tree)
+		b.newTCWhile(m)
+		b.propagate(m)
+		p.newInfo = true
+	}
+}
+
+// countChange counts the start of a spell in which some port announces a change.
+func (b *bridge) countChange(t *tree) {
+	for _, m := range t.members {
+		if m.tcWhile != 0 {
+			return
+		}
+	}
+	t.changes++
+}
+
+func (b *bridge) newTCWhile(m *member) {
+	if m.tcWhile != 0 {
+		return
+	}
+	root := b.trees[0].rootTimes
+	if m.tcWhile = root.maxAge + root.forwardDelay; m.port.sendRSTP {
+		m.tcWhile = b.config.Hello + time.Second
+	}
+	m.port.newInfo = true
+}
+
+func (b *bridge) propagate(from *member) {
+	for _, m := range from.tree.members {
+		if m != from && m.tcActive {
+			b.newTCWhile(m)
+		}
+	}
+}
+
+// changed takes a neighbour's word of a topology change.
+func (b *bridge) changed(m *member) {
+	if m.tcActive {
+		b.countChange(m.tree)
+		b.propagate(m)
+		m.tree.requestFlush()
+	}
+}
+
+// notified takes the topology change notification of 802.1D.
+func (b *bridge) notified(p *port) {
+	cist := p.cist()
+	if !cist.tcActive || cist.role != Designated {
+		return
+	}
+	for _, m := range p.members {
+		b.changed(m)
+	}
+	b.newTCWhile(cist)
+	p.tcAck, p.newInfo = true, true
+}
+
+func (b *bridge) receiveChanges(p *port, in *bpdu) {
+	if in.kind == configBPDU && in.cist.flags.has(flagTCAck) {
+		p.cist().tcWhile = 0
+	}
+	if in.cist.flags.has(flagTC) {
+		for _, m := range p.members {
+			if m == p.cist() || !p.rcvdInternal {
+				b.changed(m)
+			}
+		}
+	}
+	if p.rcvdInternal {
+		for m, msg := range p.mstis(in) {
+			if msg.flags.has(flagTC) {
+				b.changed(m)
+			}
+		}
+	}
+}
