@@ -15,6 +15,8 @@ const (
 	CIST InstanceID = 0
 	// MaxInstances is how many other trees a BPDU has room for.
 	MaxInstances = 64
+	// DefaultPortPriority is the standard's.
+	DefaultPortPriority = 128
 )
 
 // SpanningTree is the provider's spanning tree (RFC 4762, 11.2). It is off while it has no port.

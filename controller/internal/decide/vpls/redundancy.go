@@ -1,6 +1,7 @@
 package vpls
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -33,7 +34,7 @@ func (e *Engine) decide(s *service) {
 func (e *Engine) assess(ep *endpoint) {
 	was := ep.fault
 	if ep.ac != nil {
-		ep.fault = ep.ac.fault()
+		ep.fault = cmp.Or(ep.ac.fault(), e.treeFault(ep.ac))
 	} else {
 		e.restorePW(ep.pw)
 		ep.fault = e.assessPW(ep.point.service, ep.pw)

@@ -23,10 +23,8 @@ const (
 	tickTime    = 250 * time.Millisecond
 	migrateTime = 3 * time.Second
 
-	// CorePortNumber is the number of the port that leads to an island's other PEs.
-	CorePortNumber = 4095
-	// DefaultPortPriority is the standard's.
-	DefaultPortPriority = 128
+	// corePortNumber is the number of the port that leads to an island's other PEs.
+	corePortNumber = 4095
 	worstPriority       = 0xf000
 	// costPerMbps gives a link of 1 Gb/s the cost 20,000. An unknown speed counts as that.
 	costPerMbps, usualSpeed = 20_000_000, 1000
@@ -85,6 +83,8 @@ type port struct {
 	members []*member
 
 	enabled, operEdge, sendRSTP bool
+	// heard says that a BPDU has come since the link came up.
+	heard bool
 	// rcvdInternal says that the last BPDU came from our own region, and infoInternal that the CIST's vector did.
 	rcvdInternal, infoInternal bool
 	newInfo, tcAck             bool
@@ -99,7 +99,7 @@ type port struct {
 	// txDebt grows with each BPDU sent, and limits their rate.
 	txDebt timer
 
-	sent, received uint64
+	Counters
 }
 
 func (p *port) isCore() bool  { return p.name == "" }
@@ -147,7 +147,7 @@ const (
 
 func (m *member) id() PortID {
 	if m.port.isCore() {
-		return newPortID(DefaultPortPriority, m.port.number)
+		return newPortID(intent.DefaultPortPriority, m.port.number)
 	}
 	return newPortID(m.port.config.Trees[m.tree.id].Priority, m.port.number)
 }
@@ -169,7 +169,7 @@ func newBridge(config *intent.SpanningTree, island string) *bridge {
 	for _, id := range slices.Sorted(maps.Keys(config.Priorities)) {
 		b.trees = append(b.trees, &tree{id: id})
 	}
-	b.addPort("").number = CorePortNumber
+	b.addPort("").number = corePortNumber
 	b.join()
 	b.configure(config)
 	return b
@@ -202,7 +202,7 @@ func (b *bridge) configure(config *intent.SpanningTree) {
 		}
 		if c.Edge != p.config.Edge {
 			// A port that has heard a bridge must not forward at once because of a setting.
-			p.operEdge = c.Edge == intent.StartAsEdge && p.enabled && p.received == 0
+			p.operEdge = c.Edge == intent.StartAsEdge && p.enabled && !p.heard
 		}
 		p.config = c
 		p.guarded = p.guarded && c.BPDUGuard
@@ -235,16 +235,16 @@ func (b *bridge) setLink(p *port, link Link) {
 		p.number = b.freeNumber(link.Port)
 	}
 	if !link.Up {
-		p.guarded, p.farewell = false, nil
+		p.heard, p.guarded, p.farewell = false, false, nil
 	}
 	b.run()
 }
 
 // freeNumber prefers the port's own id, which is the same after a restart.
 func (b *bridge) freeNumber(id fib.PortID) uint16 {
-	n := uint16(id % CorePortNumber)
+	n := uint16(id % corePortNumber)
 	for n == 0 || slices.ContainsFunc(b.ports, func(p *port) bool { return p.number == n }) {
-		n = (n + 1) % CorePortNumber
+		n = (n + 1) % corePortNumber
 	}
 	return n
 }
@@ -313,7 +313,7 @@ func (b *bridge) setEnabled(p *port, enabled bool) {
 	if !enabled {
 		p.farewell = b.farewell(p)
 	}
-	p.enabled, p.operEdge = enabled, enabled && p.config.Edge == intent.StartAsEdge
+	p.enabled, p.operEdge = enabled, enabled && p.config.Edge == intent.StartAsEdge && !p.heard
 	p.sendRSTP, p.newInfo, p.tcAck, p.starved, p.rcvdInternal = true, enabled, false, false, false
 	p.mdelayWhile, p.edgeDelayWhile, p.txDebt = migrateTime, migrateTime, 0
 	for _, m := range p.members {

@@ -14,6 +14,7 @@ type flusher struct {
 	flushDebt timer
 	// changes counts the topology changes, flushes what they caused, and merged those that shared a flush.
 	changes, flushes, merged uint64
+	lastChange time.Time
 }
 
 func (f *flusher) requestFlush() {
@@ -29,6 +30,15 @@ func (f *flusher) flushed() {
 	f.flushDue = false
 	f.flushDebt += flushInterval
 	f.flushes++
+}
+
+func (b *bridge) bridgedPorts() (names []string) {
+	for _, p := range b.ports[1:] {
+		if !p.operEdge {
+			names = append(names, p.name)
+		}
+	}
+	return names
 }
 
 // detectChange is the part of the Topology Change state machine that follows a port's own state.
@@ -53,7 +63,7 @@ func (b *bridge) countChange(t *tree) {
 			return
 		}
 	}
-	t.changes++
+	t.changes, t.lastChange = t.changes+1, time.Now()
 }
 
 func (b *bridge) newTCWhile(m *member) {

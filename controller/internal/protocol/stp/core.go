@@ -170,7 +170,7 @@ func (b *bridge) mayRun(p *port) bool {
 	if p.isCore() {
 		return len(b.peers) > 0 && b.hasCore && b.standing != Stopped
 	}
-	edge := p.operEdge || !p.enabled && p.config.Edge == intent.StartAsEdge && p.received == 0
+	edge := p.operEdge || !p.enabled && p.config.Edge == intent.StartAsEdge && !p.heard
 	return p.link.Up && !p.guarded && (b.standing == Active || b.standing == CutOff || edge)
 }
 

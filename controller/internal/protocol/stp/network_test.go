@@ -56,7 +56,7 @@ type node struct {
 	attached bool
 	writes   *queue
 	seq      uint64
-	flushes  []TreeID
+	flushes  []Flush
 }
 
 type cable struct {
@@ -119,7 +119,7 @@ func (n *node) addEnd(c *cable) *end {
 	e.name = fmt.Sprint("ac", e.id)
 	port := intent.TreePort{Trees: map[intent.InstanceID]intent.PortMetrics{}}
 	for id := range n.config.Priorities {
-		port.Trees[id] = intent.PortMetrics{Priority: DefaultPortPriority}
+		port.Trees[id] = intent.PortMetrics{Priority: intent.DefaultPortPriority}
 	}
 	if n.isPE {
 		port.Island = ring
@@ -379,7 +379,7 @@ func (w *network) String() string {
 		}
 		island := n.Islands()[0]
 		for _, t := range island.Trees {
-			fmt.Fprintf(&out, "%s %v %v tree %d: root %v cost %d core %v;", n.name, t.Bridge, island.Standing, t.Instance, t.Root, t.RootCost, t.CoreRole)
+			fmt.Fprintf(&out, "%s %v %v tree %d: root %v cost %d by port %d;", n.name, t.Bridge, island.Standing, t.Instance, t.Root, t.RootCost, t.RootPort)
 			for _, p := range t.Ports {
 				fmt.Fprintf(&out, " %s %v open=%v,", n.ends[p.Number-1].peer.node.name, p.Role, n.open[p.Name][t.Instance] == Open)
 			}

@@ -45,7 +45,7 @@ func randomIsland(t *testing.T, r *rand.Rand) *network {
 		w.connect(pick(r, w.nodes...), pick(r, w.nodes...))
 	}
 	for _, c := range w.cables {
-		metrics := intent.PortMetrics{Cost: pick[uint32](r, 0, 0, 2000, 200_000), Priority: DefaultPortPriority}
+		metrics := intent.PortMetrics{Cost: pick[uint32](r, 0, 0, 2000, 200_000), Priority: intent.DefaultPortPriority}
 		for _, e := range []*end{c.a, c.b} {
 			e.node.config.Ports[e.name].Trees[intent.CIST] = metrics
 		}

@@ -13,14 +13,14 @@ func (b *bridge) receive(p *port, in *bpdu, from *peer) {
 	if p.config.BPDUFilter {
 		return
 	}
-	p.received++
+	p.Received++
 	if p.config.BPDUGuard && p.link.Up {
 		if !p.guarded {
 			p.guarded, p.guardWhile = true, b.config.GuardRecovery
 		}
 		return
 	}
-	if !p.enabled {
+	if p.heard = true; !p.enabled {
 		return
 	}
 	p.operEdge, p.starved, p.edgeDelayWhile = false, false, migrateTime

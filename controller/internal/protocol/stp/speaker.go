@@ -29,18 +29,19 @@ type Service struct {
 	Circuits map[fib.CircuitID]netip.Addr
 }
 
-// TreeID names one tree of one island.
-type TreeID struct {
+// Flush says that the topology of one tree of one island has changed.
+type Flush struct {
 	Island   string
 	Instance intent.InstanceID
+	// Ports are those whose MACs may have moved: all but the edge ports.
+	Ports []string
 }
 
 // Decisions are what the services must do.
 type Decisions struct {
 	// Gates has every tree of each port whose island has changed.
 	Gates map[string]map[intent.InstanceID]Gate
-	// Flushes are the trees whose topology has changed.
-	Flushes []TreeID
+	Flushes []Flush
 	// Blocked says that the Speaker waits for Programmed.
 	Blocked bool
 }
@@ -65,11 +66,6 @@ type island struct {
 	service Service
 	// drained is how many blocks there were at the last Drain, and seq the Delta that holds them.
 	drained, seq uint64
-	// logged is the standing and the CIST's root that the log has.
-	logged struct {
-		standing Standing
-		root     BridgeID
-	}
 }
 
 // New returns a Speaker with no island.
@@ -77,27 +73,33 @@ func New(wire Wire, log *slog.Logger) *Speaker {
 	return &Speaker{wire: wire, log: log, ready: make(chan struct{}, 1), configured: make(chan struct{}, 1)}
 }
 
-// Run keeps time until ctx ends. It sleeps while there is no island.
-func (s *Speaker) Run(ctx context.Context) {
+// Run keeps time until ctx ends, and reports the islands' state at each tick. It sleeps while there is no island.
+func (s *Speaker) Run(ctx context.Context, report func([]Island)) {
+	var shown []Island
 	var ticks <-chan time.Time
 	var last time.Time
 	for {
 		select {
 		case <-ctx.Done():
+			if shown != nil {
+				report(nil)
+			}
 			return
 		case <-s.configured:
 			if ticks == nil {
 				ticks, last = time.Tick(tickTime), time.Now()
 			}
 		case <-ticks:
-			elapsed, idle := time.Since(last), true
+			elapsed := time.Since(last)
 			last = time.Now()
 			s.each(func(i *island) {
-				idle = false
 				i.stalled(elapsed)
 				i.tick()
 			})
-			if idle {
+			now := s.Islands()
+			s.logChanges(shown, now)
+			report(now)
+			if shown = now; now == nil {
 				ticks = nil
 			}
 		}
@@ -125,10 +127,6 @@ func (s *Speaker) act(i *island) {
 	i.outbox = nil
 	if i.moved || slices.ContainsFunc(i.trees, i.flushable) {
 		notify(s.ready)
-	}
-	if root := i.trees[0].rootPriority.root; i.logged.standing != i.standing || i.logged.root != root && i.trees[0].rootPort == nil {
-		i.logged.standing, i.logged.root = i.standing, root
-		s.log.Info("spanning tree", "island", i.island, "standing", i.standing, "root", root)
 	}
 }
 
@@ -236,7 +234,7 @@ func (s *Speaker) Drain(seq uint64) (d Decisions) {
 		for _, t := range i.trees {
 			if i.flushable(t) {
 				t.flushed()
-				d.Flushes = append(d.Flushes, TreeID{i.island, t.id})
+				d.Flushes = append(d.Flushes, Flush{i.island, t.id, i.bridgedPorts()})
 			}
 		}
 	})

@@ -55,7 +55,7 @@ func (b *bridge) transmit(p *port) {
 
 func (b *bridge) send(p *port, out *bpdu) {
 	b.outbox = append(b.outbox, transmission{p, out})
-	if p.sent++; p.isCore() {
+	if p.Sent++; p.isCore() {
 		b.keepAliveWhen = b.config.Hello / keepAlivesPerHello
 	}
 }
