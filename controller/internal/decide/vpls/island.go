@@ -160,7 +160,7 @@ func (e *Engine) flushTree(f stp.Flush) {
 		}
 	}
 	for s, serves := range serving {
-		e.out.TopologyChanges = append(e.out.TopologyChanges, s.config.Name)
+		e.snoopTopologyChange(s)
 		if f.Island == "" {
 			continue // no MAC can have moved to another PE
 		}

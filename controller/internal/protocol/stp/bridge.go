@@ -25,7 +25,7 @@ const (
 
 	// corePortNumber is the number of the port that leads to an island's other PEs.
 	corePortNumber = 4095
-	worstPriority       = 0xf000
+	worstPriority  = 0xf000
 	// costPerMbps gives a link of 1 Gb/s the cost 20,000. An unknown speed counts as that.
 	costPerMbps, usualSpeed = 20_000_000, 1000
 )

@@ -14,7 +14,7 @@ type flusher struct {
 	flushDebt timer
 	// changes counts the topology changes, flushes what they caused, and merged those that shared a flush.
 	changes, flushes, merged uint64
-	lastChange time.Time
+	lastChange               time.Time
 }
 
 func (f *flusher) requestFlush() {

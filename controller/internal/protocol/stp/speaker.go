@@ -40,7 +40,7 @@ type Flush struct {
 // Decisions are what the services must do.
 type Decisions struct {
 	// Gates has every tree of each port whose island has changed.
-	Gates map[string]map[intent.InstanceID]Gate
+	Gates   map[string]map[intent.InstanceID]Gate
 	Flushes []Flush
 	// Blocked says that the Speaker waits for Programmed.
 	Blocked bool

@@ -2,7 +2,7 @@ package stp
 
 import (
 	"net/netip"
-"time"
+	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 )
@@ -94,7 +94,7 @@ type Tree struct {
 	RootPort uint16
 	// Changes counts the topology changes, and Flushes how often its services were flushed.
 	Changes, Flushes uint64
-	LastChange time.Time
+	LastChange       time.Time
 	Ports            []Port
 }
 
@@ -132,8 +132,8 @@ func (b *bridge) status() Island {
 		s.Peers = append(s.Peers, PeerState{p.Address, p.status()})
 	}
 	for _, p := range b.ports[1:] {
- s.Counters[p.name] = p.Counters
-}
+		s.Counters[p.name] = p.Counters
+	}
 	for _, t := range b.trees {
 		tree := Tree{Instance: t.id, Bridge: t.bridgeID, Changes: t.changes, LastChange: t.lastChange, Flushes: t.flushes}
 		tree.Root, tree.RootCost = t.rootAndCost(t.rootPriority)
