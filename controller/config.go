@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"maps"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -36,6 +37,7 @@ func (c *config) apply(change intent.Change) {
 	update(c.Interfaces, change.Interfaces)
 	update(c.Subinterfaces, change.Subinterfaces)
 	update(c.Services, change.Services)
+	c.SpanningTree = cmp.Or(change.SpanningTree, c.SpanningTree)
 	if change.Router != nil {
 		c.Router = change.Router
 	}

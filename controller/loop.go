@@ -67,6 +67,7 @@ func (t *term) loop(ctx context.Context) error {
 		case look := <-t.oam.lookups:
 			look(t.transport)
 			continue // nothing has changed
+		case <-t.stp.Ready():
 		case <-t.electionEnd:
 			t.standBy()
 		case <-t.restartEnd:
@@ -143,13 +144,14 @@ func (t *term) turn() {
 	for _, peer := range t.transport.Resolve() {
 		t.engine.TunnelChanged(peer)
 	}
+	t.feedSpanningTree()
 	out := t.engine.Decide()
 	paths := t.transport.Drain()
 	records := t.ledger.Commit(out.Delta.Seq)
 	if t.phase >= programming {
 		t.journal.Append(records)
 		t.snoop(&out)
-		t.program(out.Delta, paths, len(records) > 0)
+		t.program(out.Delta, paths, len(records) > 0 || out.AwaitsResult)
 		t.signal(out, paths)
 		t.watch(paths.Watch)
 		t.refusedFECs.Add(uint64(paths.Refused))

@@ -97,6 +97,7 @@ func (p *pe) exportRefusals() {
 		"ldp":    func(t *term) map[string]uint64 { return telemetry.LDPRefusals(t.ldp)() },
 		"bfd":    func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.bfd)() },
 		"lacp":   func(t *term) map[string]uint64 { return t.lacp.Refusals() },
+		"stp":    func(t *term) map[string]uint64 { return t.stp.Refusals() },
 		"pw_bfd": func(t *term) map[string]uint64 { return telemetry.BFDRefusals(t.oam.BFD)() },
 		"oam":    func(t *term) map[string]uint64 { return t.oam.Counters().Dropped },
 		"transport": func(t *term) map[string]uint64 {

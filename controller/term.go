@@ -22,6 +22,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/lacp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/stp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
@@ -50,6 +51,7 @@ type term struct {
 	ldp           *ldp.Speaker
 	bgp           *bgp.Speaker
 	bfd           *bfd.Speaker
+	stp           spanningTree
 	snooper       *snooper
 	lacp          *lacp.Speaker
 	oam           oamWiring
@@ -112,6 +114,7 @@ func newTerm(p *pe) (*term, error) {
 	if t.driver, err = dataplane.New(opts); err != nil {
 		return nil, err
 	}
+	t.stp.Speaker = stp.New(t.driver, log)
 	t.snooper = newSnooper(t.driver.GroupCapacity())
 	t.newOAM()
 	if t.placement = p.target.placement; t.driver.ReportsLinks() && p.target.embedded == nil {
@@ -135,12 +138,14 @@ func (t *term) run(ctx context.Context) error {
 	defer fail()
 	stopDriver := start(ctx, fail, infallible(t.driver.Run))
 	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
-	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), t.bgp.Run, t.bfd.Run, t.oam.Run)
+	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), infallible(t.runSpanningTree), t.bgp.Run, t.bfd.Run, t.oam.Run)
 
 	err = t.loop(loopCtx)
 	deposed := errors.Is(err, dataplane.ErrDeposed)
 	if deposed {
 		t.retract(ctx)
+	} else {
+		t.leaveIslands()
 	}
 	err = errors.Join(err, stopSpeakers())
 	if t.phase == signalling {

@@ -11,7 +11,7 @@ func (t *term) onPunt(p fib.Punt) {
 	case fib.LACP:
 		t.lacp.Receive(p.Port, p.Frame)
 	case fib.PortBPDU, fib.ServiceBPDU:
-
+		t.stp.Receive(p)
 	case fib.Snooped:
 		t.snooper.inbox.Put(p.Circuit, p.Frame)
 

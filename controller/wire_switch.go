@@ -138,6 +138,7 @@ func (t *term) endRestart() {
 
 func (t *term) onResult(r fib.Result) {
 	t.engine.Programmed(r)
+	t.stp.onResult(r)
 	t.snooper.table.Programmed(r, time.Now())
 	if !r.Lingering {
 		t.ledger.Settle(r.Seq, time.Now())
@@ -179,6 +180,7 @@ func (t *term) setPorts() {
 func (t *term) program(d fib.Delta, paths transport.Changes, needResult bool) {
 	d.CoreLinks, d.NextHops, d.PathGroups, d.TunnelPeers, d.LSPs = paths.CoreLinks, paths.NextHops, paths.PathGroups, paths.TunnelPeers, paths.LSPs
 	d.Aggregates = t.aggregation.drain()
+	t.stp.program(&d)
 	d.Whole = d.Seq == 1
 	t.programOAM(&d)
 	if t.plugNext {

@@ -47,6 +47,7 @@ func newShow() *cobra.Command {
 	cmd := newParent("show", "Show a PE's state",
 		s.services(), s.pseudowires(), s.macs(), s.neighbors(), s.tunnels(), s.routes(), s.interfaces(), s.lacp(), s.bgp(), s.bfd(), s.target(),
 		s.policers(),
+		s.stp(),
 		s.multicast(),
 		s.oam(),
 	)

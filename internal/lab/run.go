@@ -51,6 +51,7 @@ var topologies = []topology{
 	{name: "multidomain", build: multidomain},
 	{name: "bgp", build: bgp},
 	{name: "discovery", build: discovery},
+	{name: "ring", build: ring},
 	{name: "ospf", build: ospf, needs: needOSPF},
 }
 

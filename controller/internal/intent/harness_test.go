@@ -91,13 +91,14 @@ func newPE(t testing.TB, options Options) *pe {
 		t.Fatal(err)
 	}
 	p := &pe{TB: t, tree: schema.Empty(), all: Change{
-		map[string]*Interface{}, map[SubinterfaceID]*Subinterface{}, map[string]*Service{}, &Router{},
+		Interfaces: map[string]*Interface{}, Subinterfaces: map[SubinterfaceID]*Subinterface{}, Services: map[string]*Service{}, Router: &Router{},
 	}}
 	p.Translator = NewTranslator(schema, options, func(c Change) {
 		p.last = c
 		fold(p.all.Interfaces, c.Interfaces)
 		fold(p.all.Subinterfaces, c.Subinterfaces)
 		fold(p.all.Services, c.Services)
+		p.foldSpanningTree(c.SpanningTree)
 		if c.Router != nil {
 			p.all.Router = c.Router
 		}

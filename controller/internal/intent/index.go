@@ -69,6 +69,7 @@ type index struct {
 	subinterfaces table[SubinterfaceID, *Subinterface]
 	services      table[string, *Service]
 	router        *Router
+	spanningTree  *SpanningTree
 	// tagged is the mode of a PW that has none of its own.
 	tagged bool
 

@@ -17,6 +17,8 @@ type Change struct {
 	Services      map[string]*Service
 	// Router is nil when it did not change, and the zero Router when deleted.
 	Router *Router
+	// SpanningTree, likewise, is nil when it did not change.
+	SpanningTree *SpanningTree
 }
 
 // Role is what an interface is for.

@@ -354,8 +354,15 @@ func TestLeaves(t *testing.T) {
 func TestEveryLeafHasACase(t *testing.T) {
 	p := newPE(t, Options{}).set(base)
 	seen := map[*yangtree.Schema]bool{}
+	var all []string
 	for _, c := range leafCases {
-		tree, _ := p.edit(c.lines)
+		all = append(all, c.lines)
+	}
+	for _, c := range spanningTreeCases {
+		all = append(all, c.lines)
+	}
+	for _, lines := range all {
+		tree, _ := p.edit(lines)
 		for leaf := range yangtree.Diff(nil, nil, tree, nil) {
 			seen[leaf.New.Schema()] = true
 		}

@@ -76,6 +76,7 @@ func (t *Translator) Check(_, next *yangtree.Node) (commit func(), faults []yang
 	k.checkQoS()
 	k.checkInstances()
 	k.checkOAM()
+	k.checkSpanningTree()
 	if faults := k.next.report.faults; len(faults) > 0 {
 		return nil, faults
 	}

@@ -12,6 +12,7 @@ const (
 	InterfaceMissing Reason = "INTERFACE_MISSING"
 	TooFewMembers    Reason = "TOO_FEW_MEMBERS"
 	LACPDown         Reason = "LACP_DOWN"
+	STPBlocked       Reason = "STP_BLOCKED"
 
 	// Of a PW's signalling.
 	NoSession           Reason = "NO_SESSION"

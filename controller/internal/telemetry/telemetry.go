@@ -21,6 +21,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bgp"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/ldp"
+	"github.com/p4vpls/p4vpls/controller/internal/protocol/stp"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/gnmi"
 )
@@ -68,6 +69,7 @@ type batch struct {
 	bfd       map[bfd.Key]*bfd.Status
 	bfdWanted map[bfd.Key]bool // nil if unchanged
 	target    *target
+	islands   *[]stp.Island
 }
 
 // state is the sum of all batches. Its values are never changed, so a reader
@@ -96,6 +98,7 @@ func New(server *gnmi.Server, source Source, opts Options) *Telemetry {
 	t.pointFeed.ReadByEntry()
 	t.macFeed.ReadByEntry()
 	t.provideCounters()
+	t.provideBPDUCounters()
 	t.provideMulticast()
 	t.report(server.Update(t.writeSystem))
 	t.PublishSwitch(dataplane.State{}, false)
@@ -243,6 +246,7 @@ func (t *Telemetry) Flush() {
 		t.writeBFD(root, b, old)
 		writeTunnels(root, b)
 		writeTarget(root, b)
+		writeIslands(root, b, old)
 	}))
 	if len(b.services)+len(b.fdbs) > 0 {
 		t.report(t.pointFeed.Publish(func(root *gnmi.Editor) { t.feedPoints(root, b, old) }))
@@ -271,6 +275,7 @@ func (s *state) apply(b *batch) (old *batch) {
 	old = &batch{
 		config:        s.config,
 		router:        s.router,
+		islands:       s.islands,
 		roles:         swap(&s.roles, b.roles),
 		acs:           swap(&s.acs, b.acs),
 		interfaces:    swap(&s.interfaces, b.interfaces),
@@ -283,6 +288,7 @@ func (s *state) apply(b *batch) (old *batch) {
 		bfd:           swap(&s.bfd, b.bfd),
 	}
 	s.config, s.router, s.target = cmp.Or(b.config, s.config), cmp.Or(b.router, s.router), cmp.Or(b.target, s.target)
+	s.islands = cmp.Or(b.islands, s.islands)
 	for id, sub := range b.subinterfaces {
 		if was := old.subinterfaces[id]; sub == nil {
 			delete(s.subinterfaceChanged, id)

@@ -33,6 +33,8 @@ type Tunnels interface {
 type Output struct {
 	// Delta has the attachments, VSIs and MACs.
 	Delta fib.Delta
+	// AwaitsResult asks for the switch's answer, even if the Delta is empty.
+	AwaitsResult bool
 	// Snooping is for the table of groups, which adds its own part to the Delta.
 	Snooping snooping.Topology
 
@@ -81,6 +83,7 @@ type Engine struct {
 	switchState
 	restart restart
 	vccv    vccvState
+	islands islands
 
 	dirty set[*service]
 	// timers has the services that wait to revert, or for an id.
@@ -197,6 +200,7 @@ func (e *Engine) DeleteFlushedMACs() { e.macs.DeleteVoid() }
 // collect takes what the MAC tables and the BGP sites have decided.
 func (e *Engine) collect() {
 	e.collectSites()
+	e.collectIslands()
 	changes := e.macs.Drain()
 	e.out.Delta.MACs = join(e.out.Delta.MACs, changes.Writes)
 	e.out.Status.MACs = join(e.out.Status.MACs, changes.MACs)

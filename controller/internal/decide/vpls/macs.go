@@ -79,6 +79,7 @@ func (e *Engine) obeyWithdrawals(s *service) {
 		if p.id == 0 || !slices.Contains(s.points, p) {
 			continue
 		}
+		e.snoopFlush(p, w.MACWithdraw)
 		moved := false
 		switch w.Kind {
 		case ldp.FlushListed:

@@ -85,6 +85,7 @@ func (e *Engine) program(s *service) {
 	}
 	v := &fib.VSI{
 		MTU: s.config.MTU, LearnByVLAN: s.config.FDB.LearnByVLAN, SuppressUnknown: s.config.FDB.SuppressUnknown,
+		PuntBPDUs: e.carriesBPDUs(s),
 	}
 	tagged, awaited := s.taggedMode(), false
 	for _, p := range s.points {
