@@ -36,6 +36,7 @@ type Changes struct {
 	Writes []fib.MACChange
 	MACs   []status.MAC
 	FDBs   map[string]*status.FDB
+	Moves  map[fib.Move]struct{}
 	// Policy lists the services in which some port's Policy changed.
 	Policy map[string]struct{}
 }

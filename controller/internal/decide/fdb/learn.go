@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // Learn takes digests, which may be late, lost or repeated.
@@ -53,6 +54,7 @@ func (t *Table) learn(key fib.MACKey, p *port, now time.Time) {
 
 func (t *Table) move(e *entry, to *port, now time.Time) {
 	v := to.vsi
+	lazymap.Put(&t.out.Moves, fib.Move{From: e.port.id, To: to.id}, struct{}{})
 	if reached(to.Limit, to.entries.len) {
 		// It is no longer where the entry says, so flooding is the way to reach it.
 		v.totals.Refused++

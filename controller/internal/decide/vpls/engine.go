@@ -204,6 +204,7 @@ func (e *Engine) collect() {
 	changes := e.macs.Drain()
 	e.out.Delta.MACs = join(e.out.Delta.MACs, changes.Writes)
 	e.out.Status.MACs = join(e.out.Status.MACs, changes.MACs)
+	lazymap.Merge(&e.out.Snooping.Moves, changes.Moves)
 	for name, s := range changes.FDBs {
 		lazymap.Put(&e.out.Status.FDBs, name, s)
 	}
