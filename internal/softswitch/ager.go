@@ -45,6 +45,14 @@ func expiry(e *engine.Entry) engine.Time {
 	return last + timeout
 }
 
+// expiry asks the kernel only about an entry that seems due.
+func (t *table) expiry(e *engine.Entry, now engine.Time) engine.Time {
+	if expiry(e) <= now {
+		t.refresh(e)
+	}
+	return expiry(e)
+}
+
 // sweepBy brings the next sweep forward to t, or as near as sweepGap allows.
 func (a *ager) sweepBy(t engine.Time) {
 	a.mu.Lock()
@@ -76,7 +84,7 @@ func (a *ager) run(s *Switch, tables []*table) {
 			}
 			var idle []*engine.Entry
 			for e := range t.All() {
-				at := expiry(e)
+				at := t.expiry(e, now)
 				if at <= now && !skip[e] {
 					idle, reported[e] = append(idle, e), true
 				}
@@ -101,7 +109,7 @@ func (s *Switch) reportIdle(t *table, idle []*engine.Entry) {
 func (t *table) idleNotice(entries []*engine.Entry) *p4v1.StreamMessageResponse {
 	notice, now := &p4v1.IdleTimeoutNotification{Timestamp: time.Now().UnixNano()}, engine.Now()
 	for _, entry := range entries {
-		if expiry(entry) <= now && t.Find(entry.Match) == entry {
+		if t.expiry(entry, now) <= now && t.Find(entry.Match) == entry {
 			e := t.encodeMatch(entry.Match)
 			encodeNotes(e, entry.Call())
 			e.Metadata = nil // bmv2 leaves it out

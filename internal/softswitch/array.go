@@ -9,11 +9,13 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
 // An array is an indirect counter or meter.
 type array[Cell any] struct {
 	id    uint32
+	name  string
 	cells []Cell
 }
 
@@ -30,7 +32,7 @@ func bindArrays[Info arrayInfo, Cell any](infos []Info, byName map[string][]Cell
 		if int64(len(byName[name])) != info.GetSize() {
 			return nil, fmt.Errorf("no array %s of %d cells", name, info.GetSize())
 		}
-		list = append(list, array[Cell]{info.GetPreamble().GetId(), byName[name]})
+		list = append(list, array[Cell]{info.GetPreamble().GetId(), name, byName[name]})
 	}
 	return list, nil
 }
@@ -51,7 +53,7 @@ func (a array[Cell]) cell(index *p4v1.Index) (*Cell, error) {
 
 // readCells adds the chosen cells of the chosen arrays to r.
 func readCells[Cell any](kind string, list []array[Cell], id uint32, index *p4v1.Index, r *reply,
-	encode func(id uint32, index *p4v1.Index, cell *Cell) *p4v1.Entity,
+	encode func(a array[Cell], index *p4v1.Index) *p4v1.Entity,
 ) error {
 	arrays, err := selectByID(kind, list, id)
 	if err != nil {
@@ -66,7 +68,7 @@ func readCells[Cell any](kind string, list []array[Cell], id uint32, index *p4v1
 			first, end = index.GetIndex(), index.GetIndex()+1
 		}
 		for i := first; i < end; i++ {
-			if err := r.add(encode(a.id, &p4v1.Index{Index: i}, &a.cells[i])); err != nil {
+			if err := r.add(encode(a, &p4v1.Index{Index: i})); err != nil {
 				return err
 			}
 		}
@@ -74,13 +76,9 @@ func readCells[Cell any](kind string, list []array[Cell], id uint32, index *p4v1
 	return nil
 }
 
-func counterData(c *engine.Counter) *p4v1.CounterData {
-	return &p4v1.CounterData{PacketCount: c.Packets.Load(), ByteCount: c.Bytes.Load()}
-}
-
-func setCounter(c *engine.Counter, data *p4v1.CounterData) {
-	c.Packets.Store(data.GetPacketCount())
-	c.Bytes.Store(data.GetByteCount())
+// counterData adds up what the interpreter and the kernel have counted.
+func counterData(c *engine.Counter, more kernel.Count) *p4v1.CounterData {
+	return &p4v1.CounterData{PacketCount: c.Packets.Load() + more.Packets, ByteCount: c.Bytes.Load() + more.Bytes}
 }
 
 func (p *pipeline) writeCounter(op p4v1.Update_Type, e *p4v1.CounterEntry) error {
@@ -94,18 +92,28 @@ func (p *pipeline) writeCounter(op p4v1.Update_Type, e *p4v1.CounterEntry) error
 		return err
 	case op == p4v1.Update_INSERT:
 		return invalid("a counter cannot be inserted")
-	case op == p4v1.Update_DELETE:
-		setCounter(cell, nil)
-	default:
-		setCounter(cell, e.GetData())
 	}
+	var count kernel.Count
+	if op == p4v1.Update_MODIFY {
+		count = kernel.Count{Packets: e.GetData().GetPacketCount(), Bytes: e.GetData().GetByteCount()}
+	}
+	if p.image != nil {
+		p.image.SetCount(a.name, int(e.GetIndex().GetIndex()), count)
+		count = kernel.Count{}
+	}
+	cell.Packets.Store(count.Packets)
+	cell.Bytes.Store(count.Bytes)
 	return nil
 }
 
 func (p *pipeline) readCounters(filter *p4v1.CounterEntry, r *reply) error {
 	return readCells("counter", p.counters, filter.GetCounterId(), filter.GetIndex(), r,
-		func(id uint32, index *p4v1.Index, cell *engine.Counter) *p4v1.Entity {
-			e := &p4v1.CounterEntry{CounterId: id, Index: index, Data: counterData(cell)}
+		func(a array[engine.Counter], index *p4v1.Index) *p4v1.Entity {
+			var more kernel.Count
+			if p.image != nil {
+				more = p.image.Count(a.name, int(index.GetIndex()))
+			}
+			e := &p4v1.CounterEntry{CounterId: a.id, Index: index, Data: counterData(&a.cells[index.GetIndex()], more)}
 			return &p4v1.Entity{Entity: &p4v1.Entity_CounterEntry{CounterEntry: e}}
 		})
 }
@@ -132,14 +140,17 @@ func (p *pipeline) writeMeter(op p4v1.Update_Type, e *p4v1.MeterEntry) error {
 	default:
 		cell.Set(&rates)
 	}
+	if p.image != nil {
+		p.image.SetMeter(a.name, int(e.GetIndex().GetIndex()))
+	}
 	return nil
 }
 
 func (p *pipeline) readMeters(filter *p4v1.MeterEntry, r *reply) error {
 	return readCells("meter", p.meters, filter.GetMeterId(), filter.GetIndex(), r,
-		func(id uint32, index *p4v1.Index, cell *engine.Meter) *p4v1.Entity {
-			e := &p4v1.MeterEntry{MeterId: id, Index: index}
-			if rates, ok := cell.Rates(); ok {
+		func(a array[engine.Meter], index *p4v1.Index) *p4v1.Entity {
+			e := &p4v1.MeterEntry{MeterId: a.id, Index: index}
+			if rates, ok := a.cells[index.GetIndex()].Rates(); ok {
 				e.Config = &p4v1.MeterConfig{Cir: rates.CIR, Cburst: rates.CBS, Pir: rates.PIR, Pburst: rates.PBS}
 			}
 			return &p4v1.Entity{Entity: &p4v1.Entity_MeterEntry{MeterEntry: e}}

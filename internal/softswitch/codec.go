@@ -13,11 +13,13 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
 // A table translates between P4Runtime's entries and the engine's.
 type table struct {
 	*engine.Table
+	image    *kernel.Image // its pipeline's
 	info     *configv1.Table
 	fieldIDs []uint32 // in the order of Layout
 	actions  []action

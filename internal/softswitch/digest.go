@@ -47,6 +47,14 @@ func newDigest(s *Switch, info *configv1.Digest, source *engine.Digest) *digest 
 
 func (d *digest) objectID() uint32 { return d.info.GetPreamble().GetId() }
 
+func (p *pipeline) addSample(source *engine.Digest, sample engine.Key) {
+	for _, d := range p.digests {
+		if d.source == source {
+			d.add(sample)
+		}
+	}
+}
+
 func (d *digest) add(sample engine.Key) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

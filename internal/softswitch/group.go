@@ -32,15 +32,21 @@ func (p *pipeline) writeGroup(op p4v1.Update_Type, e *p4v1.MulticastGroupEntry) 
 		return errEntryExists
 	case !exists && op != p4v1.Update_INSERT:
 		return errNoEntry
-	case op == p4v1.Update_DELETE:
-		slot.Store(nil)
-		return nil
 	}
-	group, err := decodeGroup(e)
-	if err == nil {
-		slot.Store(group)
+	var group *engine.Group
+	if op != p4v1.Update_DELETE {
+		var err error
+		if group, err = decodeGroup(e); err != nil {
+			return err
+		}
 	}
-	return err
+	if p.image != nil {
+		if err := p.image.SetGroup(id, group); err != nil {
+			return status.Error(codes.ResourceExhausted, err.Error())
+		}
+	}
+	slot.Store(group)
+	return nil
 }
 
 func decodeGroup(e *p4v1.MulticastGroupEntry) (*engine.Group, error) {
@@ -68,6 +74,18 @@ func decodeGroup(e *p4v1.MulticastGroupEntry) (*engine.Group, error) {
 	return group, err
 }
 
+func encodeGroup(id uint32, group *engine.Group) (*p4v1.MulticastGroupEntry, error) {
+	e := &p4v1.MulticastGroupEntry{MulticastGroupId: id}
+	if group.Notes != nil {
+		return e, proto.Unmarshal(group.Notes, e)
+	}
+	for _, r := range group.Replicas { // of a group that an earlier process left in the kernel
+		port := &p4v1.Replica_EgressPort{EgressPort: uint32(r.Port)} //nolint:staticcheck,nolintlint // all that some controllers read
+		e.Replicas = append(e.Replicas, &p4v1.Replica{PortKind: port, Instance: uint32(r.Instance)})
+	}
+	return e, nil
+}
+
 func (p *pipeline) readGroups(filter *p4v1.MulticastGroupEntry, r *reply) error {
 	id := filter.GetMulticastGroupId()
 	if err := checkGroupID(id); err != nil {
@@ -84,8 +102,8 @@ func (p *pipeline) readGroups(filter *p4v1.MulticastGroupEntry, r *reply) error 
 		if group == nil {
 			continue
 		}
-		e := new(p4v1.MulticastGroupEntry)
-		if err := proto.Unmarshal(group.Notes, e); err != nil {
+		e, err := encodeGroup(id+uint32(i), group)
+		if err != nil {
 			return err
 		}
 		pre := &p4v1.PacketReplicationEngineEntry{Type: &p4v1.PacketReplicationEngineEntry_MulticastGroupEntry{MulticastGroupEntry: e}}

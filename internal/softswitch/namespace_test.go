@@ -15,7 +15,7 @@ import (
 
 var noNamespace error
 
-// TestMain runs the tests again in user and network namespaces of their own.
+// TestMain runs the tests again in namespaces of their own.
 func TestMain(m *testing.M) {
 	const inside = "SOFTSWITCH_TEST_NAMESPACE"
 	if os.Getenv(inside) != "" {
@@ -31,8 +31,14 @@ func TestMain(m *testing.M) {
 		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
 		Pdeathsig:   syscall.SIGKILL,
 	}
-	if noNamespace = probe(cmd); noNamespace != nil {
-		os.Exit(m.Run())
+	// Root does without the user namespace, in which there is no eBPF.
+	inUserNamespace := cmd.SysProcAttr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Unshareflags: unix.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
+	if os.Geteuid() != 0 || probe(cmd) != nil {
+		cmd.SysProcAttr = inUserNamespace
+		if noNamespace = probe(cmd); noNamespace != nil {
+			os.Exit(m.Run())
+		}
 	}
 	if cmd.Run() != nil {
 		os.Exit(1)

@@ -10,12 +10,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
 // A pipeline is a program whose objects are bound to the ids of its P4Info.
 type pipeline struct {
 	config    *p4v1.ForwardingPipelineConfig
 	program   *engine.Program
+	image     *kernel.Image // nil unless the kernel runs the program
 	tables    []*table
 	counters  []array[engine.Counter]
 	meters    []array[engine.Meter]
@@ -76,10 +78,14 @@ func (p *pipeline) bind(s *Switch, info *configv1.P4Info) (err error) {
 }
 
 // install replaces the pipeline, and all its state, with p.
-func (s *Switch) install(p *pipeline) {
+func (s *Switch) install(p *pipeline) error {
+	if err := s.compile(p); err != nil {
+		return err
+	}
 	p.ager = newAger()
 	s.wg.Go(func() { p.ager.run(s, p.tables) })
 	s.pipeline.Swap(p).stop()
+	return nil
 }
 
 func (p *pipeline) stop() {

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 	"github.com/p4vpls/p4vpls/internal/softswitch/link"
 )
 
@@ -13,13 +14,15 @@ type portSet struct {
 	mu   sync.Mutex // also held to change Switch.links
 	byID map[uint32]*port
 	// gone has the drops of the ports that were detached.
-	gone    struct{ receive, send uint64 }
-	watcher *link.Watcher // nil until the first port
+	gone      struct{ receive, send uint64 }
+	watcher   *link.Watcher // nil until the first port
+	collected kernel.Counts
 }
 
 type port struct {
-	name     string
-	counters link.Counters
+	name      string
+	counters  link.Counters
+	collected kernel.PortCounts
 }
 
 // AttachPort joins a port to an interface of this process's network namespace,
@@ -58,7 +61,12 @@ func (s *Switch) AttachPort(id uint32, ifname string) error {
 	if p := s.ports.byID[id]; p != nil && p.name == ifname {
 		return s.refresh(id, p)
 	}
+	s.removeLeftovers()
 	p := &port{name: ifname}
+	if d := s.kernel.Load(); d != nil {
+		s.collect()
+		p.collected = d.PortCounts(id)
+	}
 	if err := s.connect(id, p); err != nil {
 		return fmt.Errorf("port %d: %w", id, err)
 	}
@@ -73,6 +81,7 @@ func (s *Switch) DetachPort(id uint32) {
 	defer s.ports.mu.Unlock()
 	if s.ports.byID[id] != nil {
 		s.setLink(id, nil)
+		s.collect()
 		s.ports.forget(id)
 	}
 }
@@ -87,13 +96,27 @@ func (ps *portSet) forget(id uint32) {
 
 // connect opens the port's interface. That it is missing is no error.
 func (s *Switch) connect(id uint32, p *port) error {
-	l, err := link.Open(p.name, &p.counters)
-	if err != nil && !errors.Is(err, link.ErrMissing) {
+	open, d := link.Open, s.kernel.Load()
+	if d != nil {
+		open = link.OpenSender // for packet-outs
+	}
+	l, err := open(p.name, &p.counters)
+	if errors.Is(err, link.ErrMissing) {
+		s.setLink(id, nil)
+		return nil
+	} else if err != nil {
 		return err
 	}
+	if d != nil {
+		if err := d.SetPort(id, l.Index()); err != nil {
+			l.Close()
+			s.setLink(id, nil)
+			return err
+		}
+	}
 	s.setLink(id, l)
-	if l != nil {
-		s.opts.Logger.Debug("port opened", "port", id, "interface", p.name)
+	s.opts.Logger.Debug("port opened", "port", id, "interface", p.name)
+	if d == nil {
 		s.wg.Go(func() { l.Receive(&worker{sw: s, port: id}) })
 		s.wg.Go(func() {
 			if err := l.ReceiveControl(&worker{sw: s, port: id}); err != nil {
@@ -105,6 +128,11 @@ func (s *Switch) connect(id uint32, p *port) error {
 }
 
 func (s *Switch) setLink(id uint32, l *link.Link) {
+	if d := s.kernel.Load(); d != nil && l == nil {
+		if err := d.SetPort(id, 0); err != nil {
+			s.opts.Logger.Warn("cannot detach the kernel datapath", "port", id, "error", err)
+		}
+	}
 	if old := s.links[id].Swap(l); old != nil {
 		old.Close()
 	}
@@ -113,6 +141,9 @@ func (s *Switch) setLink(id uint32, l *link.Link) {
 func (s *Switch) refresh(id uint32, p *port) error {
 	if l := s.links[id].Load(); l != nil {
 		if l.Refresh() {
+			if d := s.kernel.Load(); d != nil {
+				return d.SetPort(id, l.Index())
+			}
 			return nil
 		}
 		s.opts.Logger.Info("port lost its interface", "port", id, "interface", p.name)
@@ -124,6 +155,11 @@ func (s *Switch) refresh(id uint32, p *port) error {
 func (s *Switch) refreshPorts() {
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
+	if d := s.kernel.Load(); d != nil {
+		if err := d.Repair(); err != nil {
+			s.opts.Logger.Error("offloaded packets are lost", "error", err)
+		}
+	}
 	for id, p := range s.ports.byID {
 		if err := s.refresh(id, p); err != nil {
 			s.opts.Logger.Error("cannot open port", "port", id, "error", err)
@@ -131,15 +167,19 @@ func (s *Switch) refreshPorts() {
 	}
 }
 
-func (s *Switch) closePorts() {
+func (s *Switch) closePorts() (err error) {
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
 	if s.ports.watcher != nil {
 		s.ports.watcher.Close()
+	}
+	if d := s.kernel.Swap(nil); d != nil {
+		err = d.Close(s.keep.Load())
 	}
 	// The kernel takes tens of milliseconds over each socket.
 	for id := range s.ports.byID {
 		s.wg.Go(func() { s.setLink(id, nil) })
 	}
 	clear(s.ports.byID)
+	return err
 }

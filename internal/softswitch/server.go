@@ -82,7 +82,9 @@ func (srv server) SetForwardingPipelineConfig(_ context.Context, req *p4v1.SetFo
 		return nil, invalid("%v", err)
 	}
 	if req.GetAction() == p4v1.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT {
-		s.install(p)
+		if err := s.install(p); err != nil {
+			return nil, invalid("%v", err)
+		}
 		s.opts.Logger.Debug("pipeline set", "cookie", p.config.GetCookie().GetCookie())
 	}
 	return &p4v1.SetForwardingPipelineConfigResponse{}, nil

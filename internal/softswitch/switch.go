@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 	"github.com/p4vpls/p4vpls/internal/softswitch/link"
 )
 
@@ -43,6 +44,13 @@ type Switch struct {
 	workers  sync.Pool // for frames that no interface received
 	refused  refusals
 
+	choice   Datapath
+	pinDir   string
+	datapath atomic.Pointer[DatapathState]
+	kernel   atomic.Pointer[kernel.Datapath] // nil unless that is in use; changed under ports.mu
+	keep     atomic.Bool
+	swept    sync.Once
+
 	writing sync.Mutex // held to change the pipeline or its state
 	closed  chan struct{}
 	close   sync.Once
@@ -59,6 +67,7 @@ func New(opts Options) *Switch {
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	s := &Switch{opts: opts, closed: make(chan struct{})}
 	s.ports.byID = map[uint32]*port{}
+	s.datapath.Store(&DatapathState{Datapath: User})
 	s.workers.New = func() any { return &worker{sw: s} }
 	return s
 }
@@ -88,16 +97,16 @@ func (s *Switch) Inject(port uint32, frame []byte) {
 }
 
 // Close releases the interfaces and ends every P4Runtime stream.
-func (s *Switch) Close() error {
+func (s *Switch) Close() (err error) {
 	s.close.Do(func() {
 		s.writing.Lock()
 		close(s.closed)
 		s.pipeline.Swap(nil).stop()
 		s.writing.Unlock()
-		s.closePorts()
+		err = s.closePorts()
 		s.wg.Wait()
 	})
-	return nil
+	return err
 }
 
 func (s *Switch) isClosed() bool {
@@ -121,6 +130,8 @@ type Stats struct {
 	PacketInDrops, DigestDrops, IdleNoticeDrops uint64
 	// PacketOutDrops counts packets that were malformed or not from the primary.
 	PacketOutDrops uint64
+	// Segmented counts the frames that the kernel datapath had Linux finish first.
+	Segmented uint64
 }
 
 // PortStats counts the frames of a port since it was attached.
@@ -139,15 +150,17 @@ type PortStats struct {
 
 // Stats returns the current counts.
 func (s *Switch) Stats() Stats {
+	s.ports.mu.Lock()
+	defer s.ports.mu.Unlock()
+	s.collect()
 	stats := Stats{
+		Segmented:       s.ports.collected.Segmented,
 		Unrouted:        s.refused.unrouted.Load(),
 		PacketInDrops:   s.refused.packetIns.Load(),
 		PacketOutDrops:  s.refused.packetOuts.Load(),
 		DigestDrops:     s.refused.digests.Load(),
 		IdleNoticeDrops: s.refused.idleNotices.Load(),
 	}
-	s.ports.mu.Lock()
-	defer s.ports.mu.Unlock()
 	stats.ReceiveDrops, stats.SendDrops = s.ports.gone.receive, s.ports.gone.send
 	for id, p := range s.ports.byID {
 		l, c := s.links[id].Load(), &p.counters

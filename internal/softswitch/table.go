@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/internal/softswitch/engine"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
 var (
@@ -37,6 +38,9 @@ func (p *pipeline) writeEntry(op p4v1.Update_Type, e *p4v1.TableEntry) error {
 		if t.Delete(m) != nil {
 			return errNoEntry
 		}
+		if t.image != nil {
+			t.image.Delete(t.Table, m)
+		}
 		return nil
 	}
 	call, err := t.decodeCall(e)
@@ -55,8 +59,11 @@ func (p *pipeline) writeEntry(op p4v1.Update_Type, e *p4v1.TableEntry) error {
 	if err != nil {
 		return err
 	}
+	if t.image != nil {
+		t.image.Put(t.Table, entry)
+	}
 	if data := e.GetCounterData(); data != nil {
-		setCounter(&entry.Counter, data)
+		t.setHits(entry, data)
 	}
 	if call.IdleTimeout > 0 {
 		p.ager.sweepBy(expiry(entry))
@@ -105,7 +112,9 @@ func (t *table) writeDefault(op p4v1.Update_Type, e *p4v1.TableEntry) (err error
 			return err
 		}
 	}
-	t.SetDefault(call)
+	if t.SetDefault(call); t.image != nil {
+		t.image.SetDefault(t.Table)
+	}
 	return nil
 }
 
@@ -159,9 +168,10 @@ func (t *table) read(filter *p4v1.TableEntry, r *reply) error {
 		t.encodeCall(e, entry.Call())
 		e.IsConst = t.info.GetIsConstTable()
 		if filter.GetCounterData() != nil && t.Counted {
-			e.CounterData = counterData(&entry.Counter)
+			e.CounterData = t.hits(entry)
 		}
 		if filter.GetTimeSinceLastHit() != nil {
+			t.refresh(entry)
 			lastHit := entry.LastHit.Load()
 			e.TimeSinceLastHit = &p4v1.TableEntry_IdleTimeout{ElapsedNs: int64(engine.Now()) - lastHit}
 		}
@@ -170,6 +180,30 @@ func (t *table) read(filter *p4v1.TableEntry, r *reply) error {
 		}
 	}
 	return nil
+}
+
+// refresh takes in the kernel's last hit of an entry.
+func (t *table) refresh(e *engine.Entry) {
+	if t.image != nil {
+		t.image.Refresh(t.Table, e)
+	}
+}
+
+func (t *table) kernelHits(e *engine.Entry) kernel.Count {
+	if t.image == nil {
+		return kernel.Count{}
+	}
+	return t.image.Hits(t.Table, e.Match)
+}
+
+func (t *table) hits(e *engine.Entry) *p4v1.CounterData {
+	return counterData(&e.Counter, t.kernelHits(e))
+}
+
+func (t *table) setHits(e *engine.Entry, data *p4v1.CounterData) {
+	counted := t.kernelHits(e)
+	e.Counter.Packets.Store(data.GetPacketCount() - counted.Packets)
+	e.Counter.Bytes.Store(data.GetByteCount() - counted.Bytes)
 }
 
 func (p *pipeline) countedTable(e *p4v1.TableEntry) (*table, error) {
@@ -196,7 +230,7 @@ func (p *pipeline) writeDirectCounter(op p4v1.Update_Type, c *p4v1.DirectCounter
 	if entry == nil {
 		return invalid("no such entry")
 	}
-	setCounter(&entry.Counter, c.GetData())
+	t.setHits(entry, c.GetData())
 	return nil
 }
 
@@ -210,7 +244,7 @@ func (p *pipeline) readDirectCounters(filter *p4v1.DirectCounterEntry, r *reply)
 		return err
 	}
 	for entry := range entries {
-		c := &p4v1.DirectCounterEntry{TableEntry: t.encodeMatch(entry.Match), Data: counterData(&entry.Counter)}
+		c := &p4v1.DirectCounterEntry{TableEntry: t.encodeMatch(entry.Match), Data: t.hits(entry)}
 		if err := r.add(&p4v1.Entity{Entity: &p4v1.Entity_DirectCounterEntry{DirectCounterEntry: c}}); err != nil {
 			return err
 		}

@@ -62,10 +62,4 @@ func (w *worker) Output(port uint32, head, payload []byte) {
 
 func (w *worker) Unrouted() { w.sw.refused.unrouted.Add(1) }
 
-func (w *worker) Digest(d *engine.Digest, sample engine.Key) {
-	for _, bound := range w.pipeline.digests {
-		if bound.source == d {
-			bound.add(sample)
-		}
-	}
-}
+func (w *worker) Digest(d *engine.Digest, sample engine.Key) { w.pipeline.addSample(d, sample) }

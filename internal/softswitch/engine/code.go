@@ -1,7 +1,7 @@
 package engine
 
-// maxRegs is a power of two, so that indexing modulo it needs no bounds check.
-const maxRegs = 2048
+// MaxRegs is a power of two, so that indexing modulo it needs no bounds check.
+const MaxRegs = 2048
 
 type (
 	// A Reg names a register of 64 bits.
@@ -9,7 +9,7 @@ type (
 	// An Opcode says what an Instr does.
 	Opcode uint8
 
-	registers [maxRegs]uint64
+	registers [MaxRegs]uint64
 	label     uint64
 )
 
@@ -83,8 +83,8 @@ func (c *compiler) link() {
 }
 
 func (c *compiler) newReg() Reg {
-	if c.nextReg == maxRegs {
-		unsupported("a program with over %d fields and constants", maxRegs)
+	if c.nextReg == MaxRegs {
+		unsupported("a program with over %d fields and constants", MaxRegs)
 	}
 	c.nextReg++
 	return c.nextReg - 1

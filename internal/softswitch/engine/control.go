@@ -92,7 +92,7 @@ func (c *compiler) compileTable(g *graph, j *jsonTable) []string {
 }
 
 func (c *compiler) declareTable(j *jsonTable) *Table {
-	t := &Table{Name: j.Name, Size: j.Size, Counted: j.WithCounters, Ages: j.Timeout}
+	t := &Table{Name: j.Name, Size: j.Size, Counted: j.WithCounters, Ages: j.Timeout, ConstEntries: len(j.Entries) > 0, ConstDefault: j.Default.Const}
 	for _, k := range j.Key {
 		if k.MatchType != "exact" && k.MatchType != "ternary" {
 			unsupported("match kind %s", k.MatchType)

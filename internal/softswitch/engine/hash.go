@@ -59,10 +59,10 @@ func (h *Hash) compute(r *registers, buf *[MaxHashBytes + slack]byte) uint64 {
 	var word uint64
 	n, used := 0, 0 // bytes in buf, bits in word
 	for _, f := range h.Inputs {
-		if r[f.Valid%maxRegs] == 0 {
+		if r[f.Valid%MaxRegs] == 0 {
 			continue
 		}
-		v := r[f.Reg%maxRegs] << uint(64-f.Width)
+		v := r[f.Reg%MaxRegs] << uint(64-f.Width)
 		word |= v >> uint(used)
 		if used+f.Width >= 64 {
 			binary.BigEndian.PutUint64(buf[n:], word)

@@ -35,16 +35,16 @@ type WireField struct {
 const slack = 8
 
 func (h *Header) extract(r *registers, b []byte) {
-	r[h.Valid%maxRegs] = 1
+	r[h.Valid%MaxRegs] = 1
 	for _, f := range h.Wire {
-		r[f.Reg%maxRegs] = binary.BigEndian.Uint64(b[f.Offset:]) >> (f.Shift % 64) & f.Mask
+		r[f.Reg%MaxRegs] = binary.BigEndian.Uint64(b[f.Offset:]) >> (f.Shift % 64) & f.Mask
 	}
 }
 
 func (h *Header) emit(r *registers, b []byte) {
 	var word uint64
 	for _, f := range h.Wire {
-		word |= r[f.Reg%maxRegs] << (f.Shift % 64)
+		word |= r[f.Reg%MaxRegs] << (f.Shift % 64)
 		if f.Last {
 			binary.BigEndian.PutUint64(b[f.Offset:], word)
 			word = 0

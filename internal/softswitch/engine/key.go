@@ -57,7 +57,7 @@ func (l *Layout) add(name string, src Field, ternary bool) {
 
 func (l Layout) gather(r *registers) (k Key) {
 	for i := range l {
-		l[i].Set(&k, r[l[i].Reg%maxRegs])
+		l[i].Set(&k, r[l[i].Reg%MaxRegs])
 	}
 	return k
 }

@@ -128,7 +128,7 @@ func (m *Machine) egress(port uint64) {
 	m.run(p.Checksums)
 	n := 0
 	for _, h := range p.Deparser {
-		if r[h.Valid%maxRegs] != 0 {
+		if r[h.Valid%MaxRegs] != 0 {
 			h.emit(r, m.head[n:])
 			n += h.Size
 		}
@@ -155,7 +155,7 @@ func (m *Machine) run(pc int) {
 	for {
 		in := &code[pc]
 		pc++
-		dst, a, b := &r[in.Dst%maxRegs], r[in.A%maxRegs], r[in.B%maxRegs]
+		dst, a, b := &r[in.Dst%MaxRegs], r[in.A%MaxRegs], r[in.B%MaxRegs]
 		switch in.Op {
 		case OpHalt:
 			return
@@ -289,7 +289,7 @@ func (m *Machine) apply(t *Table) (pc int, hit uint64) {
 		m.observer.Lookup(t, key, e, call)
 	}
 	for i, v := range call.Args {
-		m.regs[(call.Action.Args+Reg(i))%maxRegs] = v
+		m.regs[(call.Action.Args+Reg(i))%MaxRegs] = v
 	}
 	return call.Action.Code, hit
 }

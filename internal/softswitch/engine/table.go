@@ -75,6 +75,8 @@ type Table struct {
 	Ternary bool // entries have priorities
 	Counted bool // entries count their hits
 	Ages    bool // entries note their last hit
+	// The program itself fixes the entries, or the default.
+	ConstEntries, ConstDefault bool
 
 	tuples   atomic.Pointer[[]rankedTuple]
 	fallback atomic.Pointer[Call]

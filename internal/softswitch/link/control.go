@@ -31,7 +31,7 @@ func (l *Link) ReceiveControl(h Handler) error {
 	if !<-l.split {
 		return nil
 	}
-	c, err := open(l.name, l.counters, classifier(true))
+	c, err := openFiltered(l.name, l.counters, classifier(true))
 	if errors.Is(err, ErrMissing) {
 		return nil
 	} else if err != nil {

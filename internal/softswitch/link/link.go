@@ -31,8 +31,9 @@ type Counters struct {
 // and up, but not when it is deleted.
 type Link struct {
 	name     string
+	index    int
 	counters *Counters
-	rx       *os.File
+	rx       *os.File // nil for a sender
 	ring     []byte
 	mtu      atomic.Uint32
 
@@ -49,9 +50,24 @@ type Link struct {
 
 // Open puts an interface in promiscuous mode and starts queueing its frames.
 // The caller must run Receive, which releases the ring.
-func Open(name string, counters *Counters) (*Link, error) { return open(name, counters, nil) }
+func Open(name string, counters *Counters) (*Link, error) { return openFiltered(name, counters, nil) }
 
-func open(name string, counters *Counters, filter []bpf.Instruction) (*Link, error) {
+func openFiltered(name string, counters *Counters, filter []bpf.Instruction) (*Link, error) {
+	return open(name, counters, func(l *Link) error { return l.openReceiver(filter) })
+}
+
+// OpenSender is Open for an interface whose frames are received by other means.
+// All that it sends is control traffic.
+func OpenSender(name string, counters *Counters) (*Link, error) {
+	return open(name, counters, func(l *Link) error {
+		return errors.Join(promiscuous(l.tx, l.index), unix.SetsockoptInt(l.tx, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority))
+	})
+}
+
+// Index is that of the interface.
+func (l *Link) Index() int { return l.index }
+
+func open(name string, counters *Counters, finish func(*Link) error) (*Link, error) {
 	tx, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if errors.Is(err, unix.EPERM) {
 		return nil, fmt.Errorf("open %s: %w (packet sockets need CAP_NET_RAW)", name, err)
@@ -59,7 +75,10 @@ func open(name string, counters *Counters, filter []bpf.Instruction) (*Link, err
 		return nil, fmt.Errorf("open %s: %w", name, err)
 	}
 	l := &Link{name: name, counters: counters, tx: tx, split: make(chan bool, 1)}
-	if err := l.open(filter); err != nil {
+	if err = l.bindSender(); err == nil {
+		err = finish(l)
+	}
+	if err != nil {
 		unix.Close(tx)
 		if errors.Is(err, unix.ENODEV) {
 			err = ErrMissing
@@ -69,24 +88,26 @@ func open(name string, counters *Counters, filter []bpf.Instruction) (*Link, err
 	return l, nil
 }
 
-func (l *Link) open(filter []bpf.Instruction) error {
-	index, err := l.inspect()
-	if err != nil {
+func (l *Link) bindSender() (err error) {
+	if l.index, err = l.inspect(); err != nil {
 		return err
 	}
 	if err := unix.SetsockoptInt(l.tx, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1); err != nil {
 		return err
 	}
-	if err := unix.Bind(l.tx, &unix.SockaddrLinklayer{Ifindex: index}); err != nil {
+	if err := unix.Bind(l.tx, &unix.SockaddrLinklayer{Ifindex: l.index}); err != nil {
 		return err
 	}
 	growBuffer(l.tx, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
+	return nil
+}
 
+func (l *Link) openReceiver(filter []bpf.Instruction) error {
 	rx, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
 		return err
 	}
-	if l.ring, err = openRing(rx, index, filter); err != nil {
+	if l.ring, err = openRing(rx, l.index, filter); err != nil {
 		unix.Close(rx)
 		return err
 	}
@@ -145,7 +166,9 @@ func (l *Link) closed() bool {
 func (l *Link) Close() {
 	l.decided.Do(func() { l.split <- false })
 	l.UpdateCounters()
-	l.rx.Close()
+	if l.rx != nil {
+		l.rx.Close()
+	}
 	l.mu.Lock()
 	if l.tx >= 0 {
 		unix.Close(l.tx)

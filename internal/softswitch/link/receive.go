@@ -43,8 +43,7 @@ func openRing(fd, index int, filter []bpf.Instruction) ([]byte, error) {
 		return nil, fmt.Errorf("socket filter: %w", err)
 	}
 	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
-	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP,
-		&unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_PROMISC}); err != nil {
+	if err := promiscuous(fd, index); err != nil {
 		return nil, fmt.Errorf("promiscuous mode: %w", err)
 	}
 	if err := unix.SetsockoptTpacketReq(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{
@@ -62,6 +61,12 @@ func openRing(fd, index int, filter []bpf.Instruction) ([]byte, error) {
 		return nil, errors.Join(err, unix.Munmap(ring))
 	}
 	return ring, nil
+}
+
+// promiscuous lasts for as long as the socket.
+func promiscuous(fd, index int) error {
+	return unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP,
+		&unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_PROMISC})
 }
 
 // A Handler is given frames in bursts.
@@ -147,6 +152,9 @@ func (l *Link) collectDrops(fd int) {
 func (l *Link) UpdateCounters() {
 	if c := l.control.Load(); c != nil {
 		c.UpdateCounters()
+	}
+	if l.rx == nil {
+		return
 	}
 	if conn, err := l.rx.SyscallConn(); err == nil {
 		_ = conn.Control(func(fd uintptr) { l.collectDrops(int(fd)) }) // fails only when closed

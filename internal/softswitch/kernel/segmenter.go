@@ -1,0 +1,78 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/p4vpls/p4vpls/internal/netdev"
+)
+
+// The segmenter is a veth pair without offloads. eBPF can neither cut a packet up nor
+// finish its checksum, but the kernel does both for what is sent there.
+const (
+	segmenterIn  = "p4vpls-cut"
+	segmenterOut = "p4vpls-cut-rx"
+	largestMTU   = 65535
+)
+
+type segmenter struct{ in, out int }
+
+// openSegmenter makes the pair, unless it is there.
+func openSegmenter() (s segmenter, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("set up the veth %s: %w", segmenterIn, err)
+		}
+	}()
+	if _, err := netlink.LinkByName(segmenterIn); err != nil {
+		pair := netlink.NewVeth(netlink.NewLinkAttrs())
+		pair.Name, pair.PeerName, pair.MTU = segmenterIn, segmenterOut, largestMTU
+		if err := netlink.LinkAdd(pair); err != nil {
+			return s, err
+		}
+	}
+	tool, err := netdev.OpenEthtool()
+	if err != nil {
+		return s, err
+	}
+	defer tool.Close()
+	if err := tool.SetOffloads(segmenterIn, netdev.TransmitOffloads, false); err != nil {
+		return s, err
+	}
+	// The end that sends comes up last, and so has carrier at once.
+	if s.out, err = raise(segmenterOut); err == nil {
+		s.in, err = raise(segmenterIn)
+	}
+	return s, err
+}
+
+// raise brings an interface up without an address, so that Linux sends nothing there.
+func raise(name string) (index int, err error) {
+	l, err := netlink.LinkByName(name)
+	if err != nil {
+		return 0, err
+	}
+	const addrGenNone = 1
+	_ = netlink.LinkSetIP6AddrGenMode(l, addrGenNone) // fails without IPv6, which is as quiet
+	_ = netdev.SetIPv6(name, false)                   // likewise, and where /proc/sys is read-only
+	return l.Attrs().Index, errors.Join(netlink.LinkSetARPOff(l), netlink.LinkSetUp(l))
+}
+
+// drops returns how many frames the segmenter has lost. It is false if that is down or gone.
+func (s segmenter) drops() (n uint64, works bool) {
+	l, err := netlink.LinkByIndex(s.in)
+	if err != nil || l.Attrs().Statistics == nil {
+		return 0, false
+	}
+	return l.Attrs().Statistics.TxDropped, hasCarrier(l)
+}
+
+func removeSegmenter() error {
+	l, err := netlink.LinkByName(segmenterIn)
+	if err != nil {
+		return nil //nolint:nilerr // there is none
+	}
+	return netlink.LinkDel(l)
+}
