@@ -44,6 +44,11 @@ type Options struct {
 	PipelineDir string
 	// MaxMACs is the size of the embedded switch's MAC table, up to 1,048,576. Zero is 65,536.
 	MaxMACs int
+	// Datapath is where the embedded switch forwards: "kernel", "user", or "auto", which is
+	// the kernel where that works. Empty is "auto".
+	Datapath string
+	// PinDir, in a BPF file system, lets the kernel datapath outlive the process. Empty is /sys/fs/bpf/p4vpls.
+	PinDir string
 	// AuditInterval is the time between comparisons of the switch, and of Linux, with
 	// the wanted state. A negative value turns them off.
 	AuditInterval time.Duration

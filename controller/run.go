@@ -51,6 +51,9 @@ func Run(ctx context.Context, opts Options) error {
 		return err
 	}
 	p.term.Store(t)
+	if err := target.startDatapath(opts, t.driver); err != nil {
+		return err
+	}
 	m, err := startManagement(ctx, opts, p)
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -111,10 +112,11 @@ func (t *target) unplug(ports map[string]fib.PortID) {
 
 // plug gives the embedded switch its interfaces. Its tables must be up to date, or
 // a port's new customer could meet the entries of its old one.
-func (t *target) plug(ports map[string]fib.PortID) error {
+func (t *target) plug(ports map[string]fib.PortID) (err error) {
 	if t.embedded == nil {
 		return nil
 	}
+	defer func() { err = errors.Join(err, t.embedded.TakeOver()) }()
 	for name, id := range ports {
 		if t.attached[id] == name {
 			continue

@@ -154,6 +154,8 @@ func (t *term) run(ctx context.Context) error {
 	err = errors.Join(err, stopHost())
 	if graceful := t.graceful(); !deposed && !graceful.LDP && !graceful.BGP {
 		err = errors.Join(err, t.host.Clean())
+	} else {
+		t.target.keepForwarding()
 	}
 	return errors.Join(err, stopDriver())
 }

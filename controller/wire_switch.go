@@ -114,13 +114,13 @@ func (t *term) takeOver(held *fib.Adoption) {
 	t.configureHost()
 }
 
-// graceful says where peers are asked to keep our labels. An embedded switch stops
-// with us, so there they would only send into a void.
+// graceful says where peers are asked to keep our labels. If the switch stops
+// with us, they would only send into a void.
 func (t *term) graceful() vpls.Graceful {
-	r, outside := t.config.Router, t.target.embedded == nil
+	r, outlives := t.config.Router, t.target.outlivesUs()
 	return vpls.Graceful{
-		LDP: outside && r.LDP.GracefulRestart.Enabled,
-		BGP: outside && r.BGP != nil && r.BGP.GracefulRestart.Enabled,
+		LDP: outlives && r.LDP.GracefulRestart.Enabled,
+		BGP: outlives && r.BGP != nil && r.BGP.GracefulRestart.Enabled,
 	}
 }
 

@@ -20,6 +20,7 @@ type target struct {
 	kind lab.Target
 	// standIn puts the stand-in for the Tofino server of that name before the switch.
 	standIn bool
+	kernel  bool
 }
 
 var (
@@ -52,7 +53,7 @@ func withProxied(targets []target) []target {
 
 func onTargets(t *testing.T, targets []target, test func(*testing.T, *lab.Lab)) {
 	t.Parallel()
-	for _, target := range withProxied(targets) {
+	for _, target := range withKernel(withProxied(targets)) {
 		t.Run(target.name, func(t *testing.T) {
 			t.Parallel()
 			test(t, newLab(t, target))
@@ -65,7 +66,7 @@ func onTargets(t *testing.T, targets []target, test func(*testing.T, *lab.Lab)) 
 func newLab(t testing.TB, target target) *lab.Lab {
 	t.Helper()
 	needTarget(t, target)
-	l := lab.New(t, lab.Setup{Binary: binary(), Dir: t.TempDir(), Target: target.kind})
+	l := lab.New(t, lab.Setup{Binary: binary(), Dir: t.TempDir(), Target: target.kind, Kernel: target.kernel})
 	if target.standIn {
 		pipeline := t.TempDir()
 		l.Check(p4proxy.WritePipeline(pipeline))
@@ -109,6 +110,9 @@ func needTarget(t testing.TB, target target) {
 		if _, err := bmv2.Find(); err != nil {
 			t.Skip(err)
 		}
+	}
+	if target.kernel {
+		needKernel(t)
 	}
 	vnettest.Network(t) // skips where namespaces are forbidden
 }

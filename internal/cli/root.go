@@ -80,7 +80,7 @@ signals the pseudowires, and OpenConfig over gNMI manages it.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	addGroup(root, "Run:", newRun(), newCheckTarget(), newSwitch(), newLab())
+	addGroup(root, "Run:", newRun(), newCheckTarget(), newSwitch(), newCleanup(), newLab())
 	addGroup(root, "Operate a running PE:", newShow(), newDiagnose(), newPing(), newTraceroute(), newTrace(), newService(), newConfig(), newClear())
 	addGroup(root, "Prepare files:", newCheck(), newPasswd())
 	return root

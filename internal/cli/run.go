@@ -12,9 +12,10 @@ import (
 
 func newRun() *cobra.Command {
 	var (
-		opts   = controller.Options{Version: version()}
-		target targetFlags
-		log    logFlags
+		opts     = controller.Options{Version: version()}
+		target   targetFlags
+		datapath datapathFlags
+		log      logFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "run",
@@ -37,6 +38,7 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 			if err := target.finish(cmd); err != nil {
 				return err
 			}
+			datapath.finish(&opts)
 			if opts.AuditInterval == 0 {
 				opts.AuditInterval = -1
 			}
@@ -57,6 +59,7 @@ gNMI. A restart never discards such a change unless --replace-stored is given.`,
 	target.register(cmd, &opts, controller.EmbeddedTarget)
 	f.DurationVar(&opts.AuditInterval, "audit-interval", controller.DefaultAuditInterval, "time between audits of the switch's tables and of Linux; 0 is never")
 	f.IntVar(&opts.MaxMACs, "max-macs", 0, "`size` of the embedded switch's MAC table, up to 1048576 (default 65536)")
+	datapath.register(cmd)
 
 	f.StringVar(&opts.GNMI.Address, "gnmi", controller.DefaultGNMIAddress, "`HOST:PORT` to serve gNMI on")
 	f.StringVar(&opts.GNMI.CertFile, "gnmi-cert", "", "`FILE` of the gNMI server's certificate")

@@ -31,8 +31,9 @@ func (s *show) target() *cobra.Command {
 		t := newTable("", "TARGET", "STATE", "MACS", "RECONNECTS", "UPDATES", "REFUSED", "AUDITS", "REPAIRS", "REASON")
 		t.add(sw.Target, state, fmt.Sprintf("%d/%d", sw.MACEntries, sw.MACCapacity),
 			c.Reconnections, c.Updates, c.UpdatesRefused, c.Audits, c.AuditRepairs, sw.Detail)
+		tables := append([]*table{t}, datapathTables(sw)...)
 		if len(sw.Drops) == 0 {
-			return view{sw, []*table{t}}, err
+			return view{sw, tables}, err
 		}
 		drops := newTable("No frame was dropped.", "DROPPED FOR", "PKTS", "OCTETS")
 		for _, d := range sw.Drops {
@@ -40,6 +41,6 @@ func (s *show) target() *cobra.Command {
 				drops.add(words(d.Reason), d.Packets, d.Octets)
 			}
 		}
-		return view{sw, []*table{t, drops}}, err
+		return view{sw, append(tables, drops)}, err
 	})
 }

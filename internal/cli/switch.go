@@ -27,6 +27,7 @@ type switchFlags struct {
 	deviceID            uint64
 	cert, key, clientCA string
 	insecure            bool
+	datapathFlags
 }
 
 func newSwitch() *cobra.Command {
@@ -56,6 +57,7 @@ controller restarts. Give each port the id that the configuration gives it.`,
 	f.StringVar(&flags.key, "tls-key", "", "`FILE` of that certificate's key")
 	f.StringVar(&flags.clientCA, "tls-client-ca", "", "`FILE` of the CA that must have signed each controller's certificate")
 	f.BoolVar(&flags.insecure, "insecure", false, "serve beyond loopback without client certificates")
+	flags.register(cmd)
 	log.register(cmd)
 	return cmd
 }
@@ -81,10 +83,17 @@ func (f *switchFlags) serve(ctx context.Context, log *slog.Logger) (err error) {
 
 	sw := softswitch.New(softswitch.Options{DeviceID: f.deviceID, Logger: log})
 	defer func() { err = errors.Join(err, sw.Close()) }()
+	if err := sw.SetDatapath(softswitch.Datapath(f.datapath()), f.pinDir); err != nil {
+		return err
+	}
+	sw.Resume(nil)
 	for id, name := range ports {
 		if err := sw.AttachPort(id, name); err != nil {
 			return fmt.Errorf("--port %d=%s: %w", id, name, err)
 		}
+	}
+	if err := sw.TakeOver(); err != nil {
+		return err
 	}
 	// A standby can take over only once the switch has given up on a primary that hangs.
 	pings := grpc.KeepaliveParams(keepalive.ServerParameters{Time: 2 * time.Second, Timeout: 10 * time.Second})

@@ -11,7 +11,7 @@ import (
 )
 
 func TestSwitchServesP4Runtime(t *testing.T) {
-	log := start(t, "switch --listen 127.0.0.1:0 --log-format json").await(t, "serving P4Runtime")
+	log := start(t, "switch --datapath user --listen 127.0.0.1:0 --log-format json").await(t, "serving P4Runtime")
 	address := regexp.MustCompile(`"address":"([^"]+)"`).FindStringSubmatch(log)[1]
 	conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(insecure.NewCredentials()))
 	must(t, err)

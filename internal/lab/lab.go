@@ -55,6 +55,8 @@ type Setup struct {
 	// Target and Args are each new PE's.
 	Target Target
 	Args   []string
+	// Kernel gives each new PE's software switch the kernel datapath.
+	Kernel bool
 	// Intercept, if set, is called before a controller first connects to an outside
 	// switch. It returns the address, in the PE's node, to use in place of SwitchAddress.
 	Intercept func(pe *PE) string

@@ -30,6 +30,7 @@ type PE struct {
 	// ConfigFile, if set before that, is used in place of Config.
 	ConfigFile string
 	Target     Target
+	Kernel     bool
 	// Args are further arguments of `p4vpls run`.
 	Args []string
 	// Wrapper, if set, is a command that is given the controller's command line to exec.
@@ -44,6 +45,7 @@ type PE struct {
 
 	lab        *Lab
 	log        *os.File
+	pinDir     string
 	target     string // the switch's address, as the controller knows it
 	stopSwitch func() // nil unless an outside switch runs
 }
@@ -51,7 +53,7 @@ type PE struct {
 // PE adds a PE, with its loopback as LSR id. One with no service is a transit router.
 func (l *Lab) PE(name string) *PE {
 	l.t.Helper()
-	pe := &PE{Router: l.newRouter(name), Config: oc.New(), Target: l.Target, Args: slices.Clone(l.Args), Dir: filepath.Join(l.Dir, name), lab: l}
+	pe := &PE{Router: l.newRouter(name), Config: oc.New(), Target: l.Target, Kernel: l.Kernel, Args: slices.Clone(l.Args), Dir: filepath.Join(l.Dir, name), lab: l}
 	pe.pe = pe
 	pe.Config.Loopback(pe.Loopback)
 	pe.Config.LDP().Set("global/config/lsr-id", pe.Loopback)
@@ -119,6 +121,8 @@ func (pe *PE) launch() {
 			}
 		}
 		args = append(args, "--target", pe.target)
+	} else {
+		args = append(args, pe.datapathArgs()...)
 	}
 	command := slices.Concat(pe.Wrapper, []string{l.Binary}, args, pe.Args)
 	var err error
@@ -179,7 +183,7 @@ func (pe *PE) StartSwitch() {
 	}
 	switch pe.Target {
 	case Process:
-		args := []string{"switch", "--listen", SwitchAddress}
+		args := append([]string{"switch", "--listen", SwitchAddress}, pe.datapathArgs()...)
 		for i, e := range pe.Ports {
 			args = append(args, "--port", fmt.Sprintf("%d=%s", i+1, e.Name))
 		}

@@ -120,12 +120,17 @@ type Switch struct {
 	Detail      string `json:"detail,omitempty"`
 	MACCapacity uint32 `json:"mac-capacity"`
 	MACEntries  uint32 `json:"mac-entries"`
-	Counters    struct {
+	// Datapath is where the embedded switch forwards, and DatapathReason why that is not the kernel, or not Pinned.
+	Datapath       string `json:"datapath,omitempty"`
+	DatapathReason string `json:"datapath-reason,omitempty"`
+	Pinned         bool   `json:"pinned,omitempty"`
+	Counters       struct {
 		Reconnections  uint64 `json:"reconnections"`
 		Updates        uint64 `json:"updates"`
 		UpdatesRefused uint64 `json:"updates-refused"`
 		Audits         uint64 `json:"audits"`
 		AuditRepairs   uint64 `json:"audit-repairs"`
+		Segmented      uint64 `json:"segmented,omitempty"`
 	} `json:"counters"`
 	Drops []Drop `json:"drops"`
 }

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
-	"golang.org/x/sys/unix"
 
+	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
@@ -23,11 +23,12 @@ func pinDir(tb testing.TB) string {
 	if err := kernel.Probe(); err != nil {
 		tb.Skip(err)
 	}
-	dir := tb.TempDir()
-	if err := unix.Mount("bpf", dir, "bpf", 0, ""); err != nil {
-		tb.Skip("cannot mount a BPF file system:", err)
+	network := new(vnet.Network)
+	tb.Cleanup(network.Close)
+	dir, err := network.PinDir()
+	if err != nil {
+		tb.Skip(err)
 	}
-	tb.Cleanup(func() { _ = unix.Unmount(dir, unix.MNT_DETACH) })
 	return dir
 }
 

@@ -33,7 +33,7 @@ func TestMain(m *testing.M) {
 	}
 	// Root does without the user namespace, in which there is no eBPF.
 	inUserNamespace := cmd.SysProcAttr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Unshareflags: unix.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
 	if os.Geteuid() != 0 || probe(cmd) != nil {
 		cmd.SysProcAttr = inUserNamespace
 		if noNamespace = probe(cmd); noNamespace != nil {

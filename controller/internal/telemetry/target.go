@@ -48,6 +48,7 @@ func writeTarget(root *gnmi.Editor, b *batch) {
 
 func (t *Telemetry) readSwitchCounters(_ context.Context, _ gnmi.Path, root *gnmi.Editor) error {
 	stats, e := t.source.SwitchStats(), root.Child("switch/state")
+	t.writeDatapath(e)
 	e.Set("mac-capacity", number(stats.MACCapacity))
 	e.Set("mac-entries", number(stats.MACs))
 	e.Set("counters/reconnections", number(stats.Reconnects))

@@ -47,7 +47,8 @@ func Isolate(ctx context.Context, stdout, stderr io.Writer, files ...*os.File) (
 	for _, kind := range kinds {
 		cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
 		cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = stdout, stderr, files
-		cmd.Env = append(os.Environ(), isolatedVariable+"="+kind)
+		// No switch in there may pin its datapath in the machine's BPF file system.
+		cmd.Env = append(os.Environ(), isolatedVariable+"="+kind, "P4VPLS_DATAPATH=user")
 		cmd.SysProcAttr = isolation(kind)
 		cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 		cmd.WaitDelay = time.Minute
