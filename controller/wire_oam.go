@@ -12,7 +12,6 @@ import (
 	rpcstatus "google.golang.org/grpc/status"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam"
 	"github.com/p4vpls/p4vpls/controller/internal/status"
@@ -62,12 +61,10 @@ func (t *term) configureOAM(local []netip.Addr) {
 	}
 	var onLinks []netip.Addr
 	for _, i := range t.config.Interfaces {
-		if i.Role != intent.Core {
-			continue
-		}
-		for _, prefix := range i.Addresses {
-			link := fib.CoreLinkID{Port: i.Port}
-			c.Links[link], onLinks = append(c.Links[link], prefix.Addr()), append(onLinks, prefix.Addr())
+		for _, link := range i.Links {
+			for _, prefix := range link.Addresses {
+				c.Links[link.ID], onLinks = append(c.Links[link.ID], prefix.Addr()), append(onLinks, prefix.Addr())
+			}
 		}
 	}
 	slices.SortFunc(onLinks, netip.Addr.Compare)
