@@ -59,8 +59,8 @@ func (p *pe) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[fib.
 	return p.term.Load().driver.CircuitCounters(ctx, ids)
 }
 
-func (p *pe) CoreLinkCounters(context.Context) (map[fib.CoreLinkID]fib.CircuitCounters, error) {
-	return nil, nil
+func (p *pe) CoreLinkCounters(ctx context.Context) (map[fib.CoreLinkID]fib.CircuitCounters, error) {
+	return p.term.Load().driver.CoreLinkCounters(ctx)
 }
 
 func (p *pe) DropCounters(ctx context.Context) (map[string]fib.Count, error) {

@@ -7,6 +7,7 @@
 // What the shared controls need from an architecture.
 #define CPU_PORT 510
 #define COUNTER(index_t, size) counter<index_t>(size, CounterType.packets_and_bytes)
+#define PACKET_COUNTER(index_t, size) counter<index_t>(size, CounterType.packets)
 #define COUNT_IN(counter, index) counter.count(index)
 #define COUNT_OUT(counter, index) counter.count(index)
 #define INDEXER(index_t, name)
@@ -16,9 +17,18 @@
 #define COUNT_DIRECT(counter)
 #define PACKET_METER(index_t, size) meter<index_t>(size, MeterType.packets)
 #define EXECUTE_METER(meter, index, color) meter.execute_meter(index, color)
+#define BYTE_METER(index_t, size) meter<index_t>(size, MeterType.bytes)
+#define EXECUTE_BYTE_METER EXECUTE_METER
+#define TRAILER_LENGTH 0
+// Both targets clear a header that they add.
+#define ADD_ZEROED(header) header.setValid()
+// SwitchVerify does this.
+#define CHECKSUM_VERIFIER(name)
+#define ADD_TO_CHECKSUM(name, header)
+#define VERIFY_CHECKSUM(name, bad)
 #define IDLE_TIMEOUT support_timeout
 #define FLOW_HASHER(name)
-#define HASH_FLOW(name, result, ...) hash(result, HashAlgorithm.crc16, 16w0, __VA_ARGS__, 32w0x10000)
+#define HASH_FLOW(name, result, ...) hash(result, HashAlgorithm.crc32, 16w0, __VA_ARGS__, 32w0x10000)
 
 #include "shared/parser.p4"
 #include "shared/ingress.p4"
@@ -48,6 +58,7 @@ parser SwitchParser(packet_in pkt, out packet_t hdr, inout meta_t meta, inout st
 control SwitchIngress(inout packet_t hdr, inout meta_t meta, inout standard_metadata_t std) {
     apply {
         meta.length = (length_t)std.packet_length;
+        meta.ingress.parsed.bad_checksum = (bool)std.checksum_error;
         VplsIngress.apply(hdr.frame, meta.ingress, std.ingress_port, false);
 
         if (meta.ingress.learn == 1) {
@@ -57,7 +68,7 @@ control SwitchIngress(inout packet_t hdr, inout meta_t meta, inout standard_meta
             mark_to_drop(std);
         } else {
             std.mcast_grp = meta.ingress.flood_group;
-            std.egress_spec = meta.ingress.egress_port;
+            std.egress_spec = (port_t)meta.ingress.egress_port;
         }
     }
 }
@@ -81,22 +92,38 @@ control SwitchDeparser(packet_out pkt, in packet_t hdr) {
         pkt.emit(hdr.added.outer_tag);
         pkt.emit(hdr.added.inner_tag);
         pkt.emit(hdr.frame.tags);
+        pkt.emit(hdr.frame.ipv4_type);
+        pkt.emit(hdr.frame.outer_ipv4);
+        pkt.emit(hdr.frame.gre);
+        pkt.emit(hdr.frame.udp);
         pkt.emit(hdr.frame.mpls_type);
         pkt.emit(hdr.frame.top_label);
         pkt.emit(hdr.frame.second_label);
         pkt.emit(hdr.frame.flow_label);
+        pkt.emit(hdr.frame.fourth_label);
         pkt.emit(hdr.frame.control_word);
         pkt.emit(hdr.frame.inner_ethernet);
         pkt.emit(hdr.frame.inner_tags);
         pkt.emit(hdr.frame.payload_type);
         pkt.emit(hdr.frame.ipv4);
         pkt.emit(hdr.frame.ipv6);
+        pkt.emit(hdr.frame.hop_by_hop);
         pkt.emit(hdr.frame.l4);
     }
 }
 
-control NoChecksum(inout packet_t hdr, inout meta_t meta) {
-    apply {}
+control SwitchVerify(inout packet_t hdr, inout meta_t meta) {
+    apply {
+        verify_checksum(hdr.frame.gre.isValid() || hdr.frame.udp.isValid(), IPV4_FIELDS(hdr.frame.outer_ipv4),
+                        hdr.frame.outer_ipv4.checksum, HashAlgorithm.csum16);
+    }
 }
 
-V1Switch(SwitchParser(), NoChecksum(), SwitchIngress(), SwitchEgress(), NoChecksum(), SwitchDeparser()) main;
+control SwitchChecksum(inout packet_t hdr, inout meta_t meta) {
+    apply {
+        update_checksum(hdr.added.encap.ipv4.isValid(), TUNNEL_IPV4_FIELDS(hdr.added.encap.ipv4),
+                        hdr.added.encap.ipv4.checksum, HashAlgorithm.csum16);
+    }
+}
+
+V1Switch(SwitchParser(), SwitchVerify(), SwitchIngress(), SwitchEgress(), SwitchChecksum(), SwitchDeparser()) main;

@@ -1,11 +1,11 @@
-// Frames from customer ports: find the AC, and apply its ingress tag operation.
+// Frames that are no core link's: find the AC, and apply its ingress tag operation.
 
 #ifndef VPLS_ACCESS_P4
 #define VPLS_ACCESS_P4
 
 #include "headers.p4"
 
-control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
+control Access(inout headers_t hdr, inout ingress_meta_t meta, in logical_port_t port) {
     @hidden action enter(circuit_t circuit, vlan_t vid) {
         meta.has_circuit = true;
         meta.circuit = circuit;
@@ -20,7 +20,7 @@ control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
     @name(".ac_pop")
     action ac_pop(circuit_t circuit) {
         enter(circuit, meta.parsed.vid_1);
-        hdr.bridged.service_vid = hdr.tags[0].vid;
+        hdr.bridged.vid = hdr.tags[0].vid;
         hdr.bridged.removed = TAG_LENGTH;
         hdr.tags.pop_front(1);
     }
@@ -28,7 +28,7 @@ control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
     @name(".ac_pop_two")
     action ac_pop_two(circuit_t circuit) {
         enter(circuit, meta.parsed.vid_2);
-        hdr.bridged.service_vid = hdr.tags[0].vid;
+        hdr.bridged.vid = hdr.tags[0].vid;
         hdr.bridged.removed = 2 * TAG_LENGTH;
         hdr.tags.pop_front(2);
     }
@@ -58,7 +58,7 @@ control Access(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
     @name(".ac")
     table ac {
         key = {
-            ingress_port          : exact   @name("port");
+            port                  : exact   @name("port");
             hdr.tags[0].isValid() : ternary @name("has_outer");
             hdr.tags[0].tpid      : ternary @name("outer_tpid");
             hdr.tags[0].vid       : ternary @name("outer_vid");

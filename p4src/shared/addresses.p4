@@ -1,4 +1,4 @@
-// What a frame's MAC addresses say about it.
+// What a frame's addresses say about it.
 
 #ifndef VPLS_ADDRESSES_P4
 #define VPLS_ADDRESSES_P4
@@ -31,6 +31,13 @@ control ClassifyAddresses(inout headers_t hdr, inout ingress_meta_t meta) {
 
     apply {
         destination_kind.apply();
+
+        // Not in the parser, which cannot know yet whether this header is a tunnel's.
+        if (hdr.outer_ipv4.isValid()) {
+            meta.parsed.flow.src = hdr.outer_ipv4.src;
+            meta.parsed.flow.dst = hdr.outer_ipv4.dst;
+            meta.parsed.protocol = hdr.outer_ipv4.protocol;
+        }
 
         // A condition on Tofino reads 44 bits at most, so an address is compared in two parts.
         if (hdr.ethernet.src[40:40] == 1) {

@@ -5,10 +5,12 @@
 
 #include "headers.p4"
 #include "length.p4"
+#include "punt.p4"
+#include "snooping.p4"
 
 // Under tags too, since an AC may pop them. What follows a customer's labels is not its type.
 #define IS_MAC_CONTROL(hdr) \
-    (hdr.payload_type.isValid() && !hdr.mpls_type.isValid() && hdr.payload_type.value == ETHERTYPE_MAC_CONTROL)
+    (hdr.payload_type.isValid() && !hdr.top_label.isValid() && hdr.payload_type.value == ETHERTYPE_MAC_CONTROL)
 
 control JoinVSI(inout headers_t hdr, inout ingress_meta_t meta) {
     @name(".circuit_in") COUNTER(circuit_t, MAX_CIRCUITS) circuit_in;
@@ -63,6 +65,14 @@ control StormControl(in circuit_t ac, in cast_t cast, inout colors_t colors) {
     }
 }
 
+control Police(inout ingress_meta_t meta) {
+    @name(".ac_policer") BYTE_METER(circuit_t, MAX_ACS) policer;
+
+    apply {
+        EXECUTE_BYTE_METER(policer, meta.circuit, meta.colors.policer);
+    }
+}
+
 control CheckSource(in mac_t src, inout ingress_meta_t meta) {
     // Where there is no idle timeout, the controller ages MACs by these counts.
     @name(".source_hits") DIRECT_PACKET_COUNTER source_hits;
@@ -106,7 +116,7 @@ control CheckSource(in mac_t src, inout ingress_meta_t meta) {
     }
 }
 
-control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
+control Bridge(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
     FLOW_HASHER(flow_hasher)
 
     @name(".destination_known")
@@ -128,14 +138,15 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
     }
 
     @name(".to_port")
-    action to_port(port_t port) {
+    action to_port(logical_port_t port) {
         meta.egress_port = port;
     }
 
     @name(".to_next_hop")
     action to_next_hop(next_hop_t next_hop) {
         meta.via_next_hop = true;
-        meta.next_hop = next_hop;
+        hdr.bridged.next_hop = next_hop;
+        hdr.bridged.path = next_hop;
     }
 
     // An unknown MAC leaves bridge port 0, and a flushed one an old epoch: both miss.
@@ -160,8 +171,13 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
                             hdr.tags[3].isValid(), hdr.bridged.max_length);
         meta.source.mac = hdr.ethernet.src;
 
-        // It has no side effect, so it need not wait for the checks.
+        // These only leave their findings, so they need not wait for the checks.
         destination_mac.apply();
+        if (HAS(TRAPS) && meta.reserved == reserved_t.LINK_LOCAL && meta.vid == 0) {
+            TrapCircuit.apply(hdr.ethernet.dst, meta);
+        } else if (HAS(SNOOPING) && hdr.bridged.cast == cast_t.MULTICAST) {
+            Snoop.apply(hdr, meta, ingress_port);
+        }
 
         if (meta.source.bridge_port == 0) {
             meta.drop_reason = drop_reason_t.INACTIVE_CIRCUIT;
@@ -170,18 +186,28 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta) {
         } else if (meta.reserved == reserved_t.PAUSE || IS_MAC_CONTROL(hdr)) {
             // RFC 4448, 4.4.5.
             meta.drop_reason = drop_reason_t.PAUSE;
+        } else if (HAS(TRAPS) && meta.punt) {
+            // It is neither forwarded nor learned from.
         } else if (meta.reserved == reserved_t.LINK_LOCAL && meta.policy.drop_link_local == 1) {
             meta.drop_reason = drop_reason_t.LINK_LOCAL;
         } else {
+            if (HAS(POLICERS) && meta.policy.storm_control == 1) {
+                Police.apply(meta);
+            }
             if (unicast.apply().miss) {
                 meta.flood_group = meta.policy.flood_group;
                 if (hdr.bridged.cast == cast_t.UNICAST && meta.policy.unknown_unicast == 0) {
                     meta.drop_reason = drop_reason_t.UNKNOWN_UNICAST;
+                } else if (HAS(SNOOPING) && meta.policy.flood_group == 0) {
+                    meta.drop_reason = drop_reason_t.UNREGISTERED;
                 } else if (meta.policy.storm_control == 1) {
                     StormControl.apply(meta.circuit, hdr.bridged.cast, meta.colors);
                 }
             }
             CheckSource.apply(hdr.ethernet.src, meta);
+        }
+        if (HAS(TRAPS) && meta.punt || HAS(SNOOPING) && hdr.bridged.copy == copy_t.WANTED) {
+            MeterCircuitPunt.apply(meta);
         }
     }
 }

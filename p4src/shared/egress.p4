@@ -1,12 +1,14 @@
 // Egress, for all but punts: tag a customer frame for an AC or encapsulate it for a
-// PW, prune, and hold every frame to its port's MTU.
+// PW, prune, and hold every frame to its link's MTU.
 
 #ifndef VPLS_EGRESS_P4
 #define VPLS_EGRESS_P4
 
 #include "headers.p4"
 #include "counters.p4"
-#include "length.p4"
+#include "ports.p4"
+#include "snooping.p4"
+#include "tunnel.p4"
 
 control FindCircuit(inout headers_t hdr, inout added_t added, inout egress_meta_t meta) {
     @name(".out_ac_keep")
@@ -56,6 +58,7 @@ control FindCircuit(inout headers_t hdr, inout added_t added, inout egress_meta_
         out_ac_keep(circuit, split_horizon);
         added.encap.pw = { label, 0, 1, MAX_TTL };
         hdr.bridged.cast = cast_t.UNICAST;
+        meta.tunnelled = true;
         meta.next_hop = next_hop;
         meta.control_word = control_word;
         meta.flow_label = flow_label;
@@ -121,7 +124,7 @@ control EditTags(inout headers_t hdr, inout added_t added, inout egress_meta_t m
     }
 
     @hidden action push_service() {
-        push(hdr.bridged.service_vid);
+        push(hdr.bridged.vid);
     }
 
     @hidden action push_requested() {
@@ -148,7 +151,6 @@ control EditTags(inout headers_t hdr, inout added_t added, inout egress_meta_t m
         }
         actions = { keep; swap_to_requested; push_service; push_requested; pop_one; pop_two; }
         const entries = {
-            (tag_edit_t.NONE,     _,    _,    _) : keep;
             (tag_edit_t.POP_TWO,  true, true, _) : pop_two;
             (tag_edit_t.POP_TWO,  true, _,    _) : pop_one;
             (tag_edit_t.POP,      true, _,    _) : pop_one;
@@ -167,61 +169,66 @@ control EditTags(inout headers_t hdr, inout added_t added, inout egress_meta_t m
     }
 }
 
-control Encapsulate(inout encap_t encap, inout egress_meta_t meta) {
-    @name(".tunnel_unlabelled")
-    action tunnel_unlabelled(port_t port, mac_t src, mac_t dst) {
-        meta.tunnel_port = port;
-        encap.ethernet = { dst, src };
-        encap.ether_type = { ETHERTYPE_MPLS };
+// On a port with both, the neighbour must not take an AC's frame for a core link's.
+control FindOuterVLAN(in headers_t hdr, in added_t added, inout egress_meta_t meta, in logical_port_t port) {
+    @name(".guard_core_vlans")
+    action guard_core_vlans() {
+        meta.mixed_port = true;
     }
 
-    @name(".tunnel_labelled")
-    action tunnel_labelled(port_t port, mac_t src, mac_t dst, label_t label) {
-        tunnel_unlabelled(port, src, dst);
-        encap.transport = { label, 0, 0, MAX_TTL };
-    }
-
-    @name(".tunnel")
-    table tunnel {
-        key = { meta.next_hop : exact @name("next_hop"); }
-        actions = { tunnel_unlabelled; tunnel_labelled; @defaultonly NoAction; }
+    @name(".mixed_port")
+    table mixed_port {
+        key = { port : exact @name("port"); }
+        actions = { guard_core_vlans; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = MAX_NEXT_HOPS;
+        size = MAX_CORE_LINKS;
+    }
+
+    @hidden action added_tag()  { meta.link_vlan = added.outer_tag.vid; }
+    @hidden action first_tag()  { meta.link_vlan = hdr.tags[0].vid; }
+    @hidden action second_tag() { meta.link_vlan = hdr.tags[1].vid; }
+    @hidden action third_tag()  { meta.link_vlan = hdr.tags[2].vid; }
+    @hidden action foreign()    { meta.link_vlan = FOREIGN_VLAN; }
+    @hidden action unparsed()   { meta.core_vlan = true; }
+    @hidden action untagged()   {}
+
+    @hidden table outer_vlan {
+        key = {
+            added.outer_tag.isValid()  : ternary;
+            added.outer_tag.tpid       : ternary;
+            hdr.tags[0].isValid()      : ternary;
+            hdr.tags[0].tpid           : ternary;
+            hdr.tags[1].isValid()      : ternary;
+            hdr.tags[1].tpid           : ternary;
+            hdr.tags[2].isValid()      : ternary;
+            hdr.tags[2].tpid           : ternary;
+            hdr.payload_type.isValid() : ternary;
+            hdr.payload_type.value     : ternary;
+        }
+        actions = { added_tag; first_tag; second_tag; third_tag; foreign; unparsed; untagged; }
+        const entries = {
+            (true, TPID_8100, _, _, _, _, _, _, _, _) : added_tag;
+            (true, _,         _, _, _, _, _, _, _, _) : foreign;
+            (_, _, true, TPID_8100, _, _, _, _, _, _) : first_tag;
+            (_, _, true, _,         _, _, _, _, _, _) : foreign;
+            (_, _, _, _, true, TPID_8100, _, _, _, _) : second_tag;
+            (_, _, _, _, true, _,         _, _, _, _) : foreign;
+            (_, _, _, _, _, _, true, TPID_8100, _, _) : third_tag;
+            (_, _, _, _, _, _, true, _,         _, _) : foreign;
+            // A fourth tag, which the pops have laid bare.
+            (_, _, _, _, _, _, _, _, true, TPID_8100) : unparsed;
+        }
+        const default_action = untagged;
     }
 
     apply {
-        tunnel.apply();
-        if (meta.flow_label == 1) {
-            // RFC 6391, 1.3 and 3: never a reserved label; TC 0 and TTL 1.
-            encap.pw.bos = 0;
-            encap.flow = { 0x10000, 0, 1, 1 };
+        if (mixed_port.apply().hit) {
+            outer_vlan.apply();
         }
-        if (meta.control_word == 1) {
-            encap.control_word = { 0, 0, 0 };
-        }
-        AddTunnelLength.apply(encap.transport.isValid(), encap.flow.isValid(), encap.control_word.isValid(), meta.length);
     }
 }
 
-// Apart from the actions that add the headers, as Tofino cannot fill one word
-// from both an entry and the frame. It does nothing to a header that is absent.
-control CopyPriorityAndFlow(in bridged_h bridged, inout added_t added) {
-    @hidden action copy() {
-        added.encap.transport.tc = bridged.pcp;
-        added.encap.pw.tc = bridged.pcp;
-        added.encap.flow.label[15:0] = bridged.flow_hash;
-        added.outer_tag.pcp = bridged.pcp;
-        added.outer_tag.dei = bridged.dei;
-        added.inner_tag.pcp = bridged.pcp;
-        added.inner_tag.dei = bridged.dei;
-    }
-
-    apply {
-        copy();
-    }
-}
-
-control Prune(in bridged_h bridged, in encap_t encap, inout egress_meta_t meta, in port_t egress_port) {
+control Prune(in bridged_h bridged, in encap_t encap, inout egress_meta_t meta, in logical_port_t port) {
     apply {
         if (meta.drop_reason != drop_reason_t.NONE) {
             // It has no circuit.
@@ -229,9 +236,11 @@ control Prune(in bridged_h bridged, in encap_t encap, inout egress_meta_t meta, 
             meta.drop_reason = drop_reason_t.SPLIT_HORIZON;
         } else if (meta.group_change == 0 && bridged.split_horizon != 0) {
             meta.drop_reason = drop_reason_t.SPLIT_HORIZON;
-        } else if (encap.pw.isValid() && !encap.ethernet.isValid()) {
+        } else if (HAS(AGGREGATES) && meta.other_member) {
+            meta.drop_reason = drop_reason_t.SPARE_REPLICA;
+        } else if (meta.tunnelled && !encap.ethernet.isValid()) {
             meta.drop_reason = drop_reason_t.NO_NEXT_HOP;
-        } else if (encap.pw.isValid() && meta.tunnel_port != egress_port) {
+        } else if (meta.tunnelled && meta.tunnel_port != port) {
             // A PW has a replica on each port that its tunnel may move to, so
             // that a reroute rewrites no flood group.
             meta.drop_reason = drop_reason_t.SPARE_REPLICA;
@@ -241,7 +250,7 @@ control Prune(in bridged_h bridged, in encap_t encap, inout egress_meta_t meta, 
     }
 }
 
-control CheckCoreMTU(inout egress_meta_t meta, in port_t egress_port) {
+control CheckCoreMTU(inout egress_meta_t meta, in logical_port_t port) {
     length_t limit;
     length_t excess;
 
@@ -250,12 +259,23 @@ control CheckCoreMTU(inout egress_meta_t meta, in port_t egress_port) {
         limit = max_length;
     }
 
+    // For a link that the port's own counters cannot speak for.
+    @name(".limit_subinterface")
+    action limit_subinterface(length_t max_length, link_t link) {
+        limit = max_length;
+        meta.counts_link = true;
+        meta.link = link;
+    }
+
     @name(".core_mtu")
     table core_mtu {
-        key = { egress_port : exact @name("port"); }
-        actions = { limit_length; }
+        key = {
+            port           : exact @name("port");
+            meta.link_vlan : exact @name("vlan");
+        }
+        actions = { limit_length; limit_subinterface; }
         const default_action = limit_length(0xffff);
-        size = MAX_PORTS;
+        size = MAX_CORE_LINKS;
     }
 
     @hidden action measure_excess() {
@@ -263,16 +283,24 @@ control CheckCoreMTU(inout egress_meta_t meta, in port_t egress_port) {
     }
 
     apply {
-        core_mtu.apply();
+        if (core_mtu.apply().hit) {
+            if (meta.mixed_port) {
+                meta.core_vlan = true;
+            }
+        }
         measure_excess();
-        if (excess != 0 && meta.drop_reason == drop_reason_t.NONE) {
+        if (meta.drop_reason != drop_reason_t.NONE) {
+            // It was pruned.
+        } else if (meta.core_vlan) {
+            meta.drop_reason = drop_reason_t.CORE_VLAN;
+        } else if (excess != 0) {
             meta.drop_reason = drop_reason_t.CORE_MTU_EXCEEDED;
         }
     }
 }
 
-control VplsEgress(inout headers_t hdr, inout added_t added, inout egress_meta_t meta,
-                   in port_t egress_port, in bridge_port_t replica, in length_t arrival_length) {
+control Depart(inout headers_t hdr, inout added_t added, inout egress_meta_t meta,
+               in port_t egress_port, in bridge_port_t replica, in length_t arrival_length) {
     length_t growth;
 
     // Actions, or the compiler folds a sum into the next, which no stage can do.
@@ -284,26 +312,69 @@ control VplsEgress(inout headers_t hdr, inout added_t added, inout egress_meta_t
         growth = meta.length - arrival_length;
     }
 
+    @hidden action copy_priority() {
+        added.outer_tag.pcp = hdr.bridged.pcp;
+        added.outer_tag.dei = hdr.bridged.dei;
+        added.inner_tag.pcp = hdr.bridged.pcp;
+        added.inner_tag.dei = hdr.bridged.dei;
+    }
+
     apply {
         measure_length();
         if (replica != 0) {
             hdr.bridged.egress_bridge_port = replica;
         }
+        if (HAS(AGGREGATES)) {
+            FindMember.apply(hdr.bridged.flow_hash, meta, egress_port, replica);
+        }
+
         if (hdr.bridged.ingress_bridge_port != 0) {
             FindCircuit.apply(hdr, added, meta);
-            EditTags.apply(hdr, added, meta);
-            if (added.encap.pw.isValid()) {
-                Encapsulate.apply(added.encap, meta);
+            if (meta.tag_edit != tag_edit_t.NONE) {
+                EditTags.apply(hdr, added, meta);
             }
-            CopyPriorityAndFlow.apply(hdr.bridged, added);
-            Prune.apply(hdr.bridged, added.encap, meta, egress_port);
+            if (meta.tunnelled) {
+                AddPWHeaders.apply(added.encap, meta);
+            } else {
+                FindOuterVLAN.apply(hdr, added, meta, LOGICAL_PORT(meta, egress_port));
+            }
+        } else if (hdr.bridged.probe != probe_t.NONE) {
+            meta.tunnelled = true;
+            meta.next_hop = hdr.bridged.next_hop;
+        } else if (hdr.bridged.vid != 0) {
+            // A transit frame, or the host's, for a tagged link.
+            added.outer_tag = { TPID_8100, 0, 0, hdr.bridged.vid };
+            meta.link_vlan = hdr.bridged.vid;
+            meta.length = meta.length + TAG_LENGTH;
         }
-        measure_growth();
-        CheckCoreMTU.apply(meta, egress_port);
+        if (added.outer_tag.isValid()) {
+            copy_priority();
+        }
+        if (meta.tunnelled) {
+            Encapsulate.apply(hdr.bridged, added.encap, meta);
+            CompleteTunnel.apply(hdr.bridged, added.encap);
+        }
+        if (hdr.bridged.ingress_bridge_port != 0 || meta.tunnelled) {
+            Prune.apply(hdr.bridged, added.encap, meta, LOGICAL_PORT(meta, egress_port));
+        }
 
+        measure_growth();
+        CheckCoreMTU.apply(meta, LOGICAL_PORT(meta, egress_port));
         if (meta.drop_reason == drop_reason_t.NONE) {
-            CountDeparture.apply(hdr.bridged, meta.circuit, egress_port, growth);
+            CountDeparture.apply(hdr.bridged, meta, egress_port, growth);
+        }
+    }
+}
+
+control VplsEgress(inout headers_t hdr, inout added_t added, inout egress_meta_t meta,
+                   in port_t egress_port, in bridge_port_t replica, in length_t arrival_length) {
+    apply {
+        if (HAS(SNOOPING) && replica == NO_BRIDGE_PORT) {
+            CopyToController.apply(hdr, meta);
         } else {
+            Depart.apply(hdr, added, meta, egress_port, replica, arrival_length);
+        }
+        if (meta.drop_reason != drop_reason_t.NONE) {
             CountEgressDrop.apply(meta.drop_reason, egress_port);
         }
     }

@@ -8,14 +8,30 @@
 // The annotation tells the controller which port it must not configure.
 @controller_header("packet_in") @cpu_port[CPU_PORT]
 header packet_in_h {
-    bit<7> pad;
-    port_t ingress_port;
+    bit<7>    pad;
+    port_t    ingress_port;
+    circuit_t circuit;  // for CIRCUIT_TRAP and SNOOPED
+    bit<4>    class_pad;
+    bit<4>    punt_class;
 }
 
 @controller_header("packet_out")
 header packet_out_h {
-    bit<7> pad;
-    port_t egress_port;
+    bit<8>          mode;
+    bit<8>          ttl;  // of a probe's transport label
+    bit<3>          priority;
+    bit<5>          priority_pad;
+    split_horizon_t split_horizon;
+    bit<6>          port_pad;
+    bit<10>         egress_port;
+    bit<4>          vlan_pad;
+    vlan_t          vlan;  // of the core link, or the service's for a tagged PW
+    bit<4>          next_hop_pad;
+    next_hop_t      next_hop;
+    bit<16>         flow_hash;
+    flood_group_t   group;
+    bridge_port_t   bridge_port;
+    bridge_port_t   from_bridge_port;
 }
 
 // The EtherType is a header of its own, so tags come and go without touching it.
@@ -49,7 +65,7 @@ header control_word_h {
     bit<16> sequence;
 }
 
-// IP is parsed only to tell flows and punts apart, and is never changed.
+// IP that arrives is never changed.
 header ipv4_h {
     bit<4>  version;
     bit<4>  ihl;
@@ -59,8 +75,38 @@ header ipv4_h {
     bit<8>  ttl;
     bit<8>  protocol;
     bit<16> checksum;
-    bit<32> src;
-    bit<32> dst;
+    ipv4_t  src;
+    ipv4_t  dst;
+}
+
+header tunnel_ipv4_h {
+    bit<8>   version_ihl;
+    bit<3>   precedence;
+    bit<5>   rest_of_tos;
+    length_t total_length;
+    bit<32>  id_flags_offset;
+    bit<8>   ttl;
+    bit<8>   protocol;
+    bit<16>  checksum;
+    ipv4_t   src;
+    ipv4_t   dst;
+}
+
+// What the checksum of each covers.
+#define IPV4_FIELDS(h) \
+    { h.version, h.ihl, h.tos_length_id, h.reserved_df, h.mf_offset, h.ttl, h.protocol, h.src, h.dst }
+#define TUNNEL_IPV4_FIELDS(h) \
+    { h.version_ihl, h.precedence, h.rest_of_tos, h.total_length, h.id_flags_offset, h.ttl, h.protocol, h.src, h.dst }
+
+header gre_h {
+    bit<32> flags_protocol;
+}
+
+header udp_h {
+    bit<16>  src;
+    bit<16>  dst;
+    length_t length;
+    bit<16>  checksum;
 }
 
 header ipv6_h {
@@ -70,9 +116,17 @@ header ipv6_h {
     bit<64> src_prefix;
     bit<32> src_high;
     bit<32> src_low;
-    bit<64> dst_prefix;
+    bit<16> dst_scope;
+    bit<48> dst_prefix;
     bit<32> dst_high;
     bit<32> dst_low;
+}
+
+// Of the least length, as MLD's is.
+header hop_by_hop_h {
+    bit<8>  next_header;
+    bit<8>  length;
+    bit<48> options;
 }
 
 header l4_ports_h {
@@ -88,19 +142,36 @@ header bridged_h {
     length_t        max_length;          // for the service, of what is left
     bit<16>         flow_hash;
     bit<4>          vid_pad;
-    vlan_t          service_vid;  // of the service tag that was popped, or 0
+    vlan_t          vid;  // of a customer's service tag that was popped, or else of the next core link
     bit<3>          pcp;
     bit<1>          dei;
     bit<4>          priority_pad;
     split_horizon_t split_horizon;
     bit<6>          cast_pad;
     cast_t          cast;
+    bit<6>          probe_pad;
+    probe_t         probe;
+    bit<8>          probe_ttl;
+    bit<6>          copy_pad;
+    copy_t          copy;
+    bit<4>          next_hop_pad;
+    next_hop_t      next_hop;
+    bit<4>          path_pad;
+    next_hop_t      path;  // the member of next_hop that the flow takes
+    // For the controller's copy.
+    circuit_t       circuit;
+    bit<7>          port_pad;
+    port_t          ingress_port;
 }
 
 // The tunnel that egress puts before a customer frame.
 struct encap_t {
     ethernet_h     ethernet;
+    vlan_h         tag;
     ether_type_h   ether_type;
+    tunnel_ipv4_h  ipv4;
+    gre_h          gre;
+    udp_h          udp;
     mpls_h         transport;
     mpls_h         pw;
     mpls_h         flow;
@@ -114,16 +185,23 @@ struct headers_t {
     packet_in_h    packet_in;
     ethernet_h     ethernet;
     vlan_h[4]      tags;  // three are parsed, and an AC may push one
+    // IPv4 under one tag at most, where it may be a tunnel's.
+    ether_type_h   ipv4_type;
+    ipv4_h         outer_ipv4;
+    gre_h          gre;
+    udp_h          udp;
     ether_type_h   mpls_type;
     mpls_h         top_label;
     mpls_h         second_label;
-    mpls_h         flow_label;
+    mpls_h         flow_label;    // or any other third label
+    mpls_h         fourth_label;  // of OAM
     control_word_h control_word;
     ethernet_h     inner_ethernet;
     vlan_h[3]      inner_tags;
     ether_type_h   payload_type;
     ipv4_h         ipv4;
     ipv6_h         ipv6;
+    hop_by_hop_h   hop_by_hop;
     l4_ports_h     l4;
 }
 
@@ -152,13 +230,21 @@ struct learn_t {
 
 // What the parser finds for the tables. An absent header leaves zeros.
 struct parsed_t {
-    flow_t flow;
-    vlan_t vid_0;
-    vlan_t vid_1;
-    vlan_t vid_2;
-    vlan_t inner_vid_0;
-    vlan_t inner_vid_1;
-    vlan_t kept_vid;  // the first of those two, until ingress finds it null
+    flow_t    flow;
+    bit<8>    protocol;  // of IPv4
+    vlan_t    link_vlan;
+    vlan_t    vid_0;
+    vlan_t    vid_1;
+    vlan_t    vid_2;
+    vlan_t    inner_vid_0;
+    vlan_t    inner_vid_1;
+    vlan_t    kept_vid;  // the first of those two, until ingress finds it null
+    label_t   second_label;
+    label_t   third_label;
+    alert_t   alert;
+    tunnel_t  tunnel;
+    bool      bad_checksum;  // of a tunnel
+    message_t message;       // if IGMP's or MLD's type decides it
 }
 
 // What a circuit's entry says to do with its frames.
@@ -177,49 +263,57 @@ struct colors_t {
     bit<8> broadcast;
     bit<8> multicast;
     bit<8> unknown_unicast;
+    bit<8> policer;
     bit<8> punt;
+    bit<8> circuit_punt;
 }
 
 // Metadata starts as zero. Whatever needs that is here and not in a local variable,
 // whose first value would cost Tofino a stage.
 struct ingress_meta_t {
-    parsed_t      parsed;
+    parsed_t       parsed;
 
-    // From a core port.
-    bool          no_mpls;
-    bool          lsp_ends;
-    bool          transit;
-    bool          pop_label;
-    bool          tagged_mode;
-    bool          tag_kept;
-    bit<1>        decapsulated;
+    logical_port_t port;
+    bit<1>         not_collecting;
+
+    // From a core link.
+    bit<1>         no_mpls;
+    tunnel_t       tunnel;
+    lsp_t          lsp;
+    label_t        out_label;
+    label_t        pw_label;
+    bool           transit;
+    bool           oam;
+    bool           tagged_mode;
+    bool           tag_kept;
+    bit<1>         decapsulated;
 
     // From an AC or PW.
-    bool          has_circuit;
-    circuit_t     circuit;
-    vlan_t        vid;  // of the outer tag, once the circuit's tag operation is done
-    policy_t      policy;
-    reserved_t    reserved;
-    bool          bad_source;
-    learn_t       source;
-    source_t      source_state;
+    bool           has_circuit;
+    circuit_t      circuit;
+    vlan_t         vid;  // of the outer tag, once the circuit's tag operation is done
+    policy_t       policy;
+    reserved_t     reserved;
+    bool           bad_source;
+    learn_t        source;
+    source_t       source_state;
     // Zero when the source is where the table says.
-    bridge_port_t port_change;
-    epoch_t       epoch_change;
-    epoch_t       destination_epoch;
+    bridge_port_t  port_change;
+    epoch_t        epoch_change;
+    epoch_t        destination_epoch;
 
-    bool          via_next_hop;
-    next_hop_t    next_hop;
-    bool          no_next_hop;
-    colors_t      colors;
+    bool           via_next_hop;
+    bool           no_next_hop;
+    colors_t       colors;
 
     // The verdict, which the shell carries out. A drop overrides the rest,
     // and a flood group overrides the port. A punt skips egress.
-    bool          punt;
-    bit<1>        learn;
-    drop_reason_t drop_reason;
-    flood_group_t flood_group;
-    port_t        egress_port;
+    bool           punt;
+    punt_class_t   punt_class;
+    bit<1>         learn;
+    drop_reason_t  drop_reason;
+    flood_group_t  flood_group;
+    logical_port_t egress_port;
 }
 
 enum bit<3> tag_edit_t {
@@ -235,8 +329,16 @@ struct egress_meta_t {
     circuit_t       circuit;
     // Zero when the frame would leave in the split-horizon group that it came from.
     split_horizon_t group_change;
+    bool            tunnelled;
     next_hop_t      next_hop;
-    port_t          tunnel_port;
+    logical_port_t  port;
+    bool            other_member;  // of the aggregate carries this flow
+    logical_port_t  tunnel_port;
+    vlan_t          link_vlan;
+    bool            mixed_port;
+    bool            core_vlan;  // a customer's frame would leave in a core link's
+    bool            counts_link;
+    link_t          link;
     bit<1>          control_word;
     bit<1>          flow_label;
     tag_edit_t      tag_edit;

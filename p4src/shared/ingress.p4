@@ -1,4 +1,4 @@
-// Ingress: port role -> AC or label -> VSI -> next hop -> verdict.
+// Ingress: port -> core link or AC -> label or VSI -> next hop -> verdict.
 
 #ifndef VPLS_INGRESS_P4
 #define VPLS_INGRESS_P4
@@ -7,91 +7,95 @@
 #include "access.p4"
 #include "addresses.p4"
 #include "bridge.p4"
+#include "core_link.p4"
 #include "counters.p4"
-#include "mpls.p4"
+#include "next_hop.p4"
+#include "packet_out.p4"
+#include "ports.p4"
 #include "punt.p4"
 
-control Receive(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port, in bool bad_fcs) {
+// A frame is a core link's if its port and VLAN are, and otherwise a customer's.
+control Sort(inout headers_t hdr, inout ingress_meta_t meta, in logical_port_t port) {
+    @name(".link_in") COUNTER(link_t, MAX_CORE_LINKS) link_in;
+
     @name(".without_mpls")
     action without_mpls() {
-        meta.no_mpls = true;
+        meta.no_mpls = 1;
+    }
+
+    // For a link that the port's own counters cannot speak for.
+    @name(".subinterface")
+    action subinterface(link_t link, bit<1> no_mpls) {
+        COUNT_IN(link_in, link);
+        meta.no_mpls = no_mpls;
     }
 
     @name(".core_port")
     table core_port {
-        key = { ingress_port : exact @name("port"); }
-        actions = { NoAction; without_mpls; }
+        key = {
+            port                  : exact @name("port");
+            meta.parsed.link_vlan : exact @name("vlan");
+        }
+        actions = { NoAction; without_mpls; subinterface; }
         const default_action = NoAction;
-        size = MAX_PORTS;
+        size = MAX_CORE_LINKS;
     }
 
     apply {
-        if (bad_fcs) {
-            meta.drop_reason = drop_reason_t.BAD_FCS;
-        } else if (!hdr.ethernet.isValid()) {
-            meta.drop_reason = drop_reason_t.MALFORMED;
-        } else if (hdr.packet_out.isValid()) {
-            meta.egress_port = hdr.packet_out.egress_port;
-            hdr.bridged.removed = hdr.packet_out.minSizeInBytes();
-            hdr.packet_out.setInvalid();
-        } else if (core_port.apply().hit) {
-            Core.apply(hdr, meta, ingress_port);
+        if (core_port.apply().hit) {
+            Core.apply(hdr, meta, port);
         } else {
-            Access.apply(hdr, meta, ingress_port);
+            Access.apply(hdr, meta, port);
         }
     }
 }
 
-control NextHop(inout headers_t hdr, inout ingress_meta_t meta) {
-    mac_t next_src;
-    mac_t next_dst;
-
-    @name(".set_next_hop")
-    action set_next_hop(port_t port, mac_t src, mac_t dst) {
-        meta.egress_port = port;
-        next_src = src;
-        next_dst = dst;
-    }
-
-    @name(".no_next_hop")
-    action no_next_hop() {
-        meta.no_next_hop = true;
-        next_src = 0;
-        next_dst = 0;
-    }
-
-    @name(".next_hop")
-    table next_hop {
-        key = { meta.next_hop : exact @name("next_hop"); }
-        actions = { set_next_hop; @defaultonly no_next_hop; }
-        const default_action = no_next_hop;
-        size = MAX_NEXT_HOPS;
-    }
-
+control Receive(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port, in bool bad_fcs) {
     apply {
-        next_hop.apply();
-        // A customer frame keeps its addresses, and gets its tunnel in egress.
-        if (meta.transit) {
-            hdr.ethernet.src = next_src;
-            hdr.ethernet.dst = next_dst;
+        if (bad_fcs) {
+            meta.drop_reason = drop_reason_t.BAD_FCS;
+        } else if (hdr.packet_out.isValid()) {
+            PacketOut.apply(hdr, meta);
+        } else if (!hdr.ethernet.isValid()) {
+            meta.drop_reason = drop_reason_t.MALFORMED;
+        } else {
+            if (HAS(AGGREGATES)) {
+                Collect.apply(meta, ingress_port);
+            }
+            if (HAS(TRAPS)) {
+                TrapPort.apply(hdr, meta, ingress_port);
+            }
+            if (HAS(TRAPS) && meta.punt) {
+                // LACP must be heard on a member that does not collect.
+            } else if (HAS(AGGREGATES) && meta.not_collecting == 1) {
+                meta.drop_reason = drop_reason_t.NOT_COLLECTING;
+            } else {
+                Sort.apply(hdr, meta, LOGICAL_PORT(meta, ingress_port));
+            }
         }
     }
 }
 
 // The last lookups only leave their findings, so that none waits for another.
-control Judge(inout ingress_meta_t meta) {
+control Judge(inout headers_t hdr, inout ingress_meta_t meta) {
     apply {
         if (meta.no_next_hop) {
             meta.drop_reason = drop_reason_t.NO_NEXT_HOP;
+        } else if (IS_AGGREGATE(meta.egress_port)) {
+            meta.drop_reason = drop_reason_t.NO_MEMBER;
         } else if (meta.source_state == source_t.UNKNOWN && meta.policy.refuse_new == 1) {
             meta.drop_reason = drop_reason_t.MAC_LIMIT;
         } else if (meta.source_state == source_t.STATIC && meta.port_change != 0) {
             meta.drop_reason = drop_reason_t.BAD_SOURCE;
+        } else if (HAS(POLICERS) && meta.colors.policer != COLOR_GREEN) {
+            meta.drop_reason = drop_reason_t.POLICED;
         } else if (meta.colors.broadcast != COLOR_GREEN || meta.colors.multicast != COLOR_GREEN ||
                    meta.colors.unknown_unicast != COLOR_GREEN) {
             meta.drop_reason = drop_reason_t.STORM;
-        } else if (meta.colors.punt != COLOR_GREEN) {
+        } else if (meta.punt && (meta.colors.punt != COLOR_GREEN || meta.colors.circuit_punt != COLOR_GREEN)) {
             meta.drop_reason = drop_reason_t.PUNT_RATE;
+        } else if (HAS(SNOOPING) && meta.colors.circuit_punt != COLOR_GREEN) {
+            hdr.bridged.copy = copy_t.OVER_RATE;
         }
     }
 }
@@ -108,18 +112,29 @@ control VplsIngress(inout headers_t hdr, inout ingress_meta_t meta, in port_t in
         }
 
         if (meta.has_circuit && meta.drop_reason == drop_reason_t.NONE) {
-            Bridge.apply(hdr, meta);
+            Bridge.apply(hdr, meta, ingress_port);
         } else if (meta.punt) {
             Punt.apply(hdr, meta, ingress_port);
+        } else if (HAS(MULTIPATH) || HAS(AGGREGATES)) {
+            if (IS_TRANSIT(hdr, meta)) {
+                HashLabels.apply(hdr, meta.parsed);
+            }
         }
+
         if (meta.via_next_hop) {
             NextHop.apply(hdr, meta);
+        } else if (meta.punt) {
+            hdr.packet_in = { 0, ingress_port, meta.circuit, 0, (bit<4>)meta.punt_class };
+            meta.egress_port = CPU_PORT;
+        }
+        if (IS_AGGREGATE(meta.egress_port)) {
+            Distribute.apply(hdr.bridged.flow_hash, meta);
         }
 
         Learn.apply(meta);
-        Judge.apply(meta);
+        Judge.apply(hdr, meta);
         if (meta.drop_reason != drop_reason_t.NONE) {
-            CountIngressDrop.apply(meta.drop_reason, ingress_port);
+            CountIngressDrop.apply(meta.drop_reason, ingress_port, meta.circuit);
         }
     }
 }

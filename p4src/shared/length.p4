@@ -33,28 +33,37 @@ control AddTagsLength(in bool one, in bool two, in bool three, in bool four, ino
 }
 
 // An Ethernet header and one label, and whichever of the rest is there.
-control AddTunnelLength(in bool second_label, in bool flow_label, in bool control_word, inout length_t length) {
+control AddTunnelLength(in bool tag, in bool second_label, in bool flow_label, in bool control_word, inout length_t length) {
     @hidden action add(length_t value) {
         length = length + value;
     }
 
     @hidden table tunnel_length {
         key = {
+            tag          : exact;
             second_label : exact;
             flow_label   : exact;
             control_word : exact;
         }
         actions = { add; }
         const entries = {
-            (false, false, true)  : add(22);
-            (true,  false, true)  : add(26);
-            (false, false, false) : add(18);
-            (true,  false, false) : add(22);
-            (false, true,  false) : add(22);
-            (true,  true,  false) : add(26);
-            (false, true,  true)  : add(26);
+            (false, false, false, true)  : add(22);
+            (false, true,  false, true)  : add(26);
+            (false, false, false, false) : add(18);
+            (false, true,  false, false) : add(22);
+            (false, false, true,  true)  : add(26);
+            (false, true,  true,  true)  : add(30);
+            (false, false, true,  false) : add(22);
+            (false, true,  true,  false) : add(26);
+            (true,  false, false, true)  : add(26);
+            (true,  true,  false, true)  : add(30);
+            (true,  false, false, false) : add(22);
+            (true,  true,  false, false) : add(26);
+            (true,  false, true,  true)  : add(30);
+            (true,  false, true,  false) : add(26);
+            (true,  true,  true,  false) : add(30);
         }
-        const default_action = add(30);
+        const default_action = add(34);
     }
 
     apply {

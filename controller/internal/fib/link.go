@@ -31,7 +31,7 @@ type Aggregate struct {
 }
 
 // MaxCoreLinks bounds the core links of a PE.
-const MaxCoreLinks = 256
+const MaxCoreLinks = 512
 
 // CoreLinkID names a core link. VLAN is 0 for an untagged one.
 type CoreLinkID struct {

@@ -75,21 +75,32 @@ func (d *Driver) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[
 		if !wanted && (ids != nil || count == fib.Count{}) {
 			return
 		}
-		if counter == entry.CircuitIn {
+		switch counter {
+		case entry.CircuitIn:
 			c.In = count
-		} else {
+		case entry.CircuitOut:
 			c.Out = count
+		default:
+			c.Policed = count
 		}
 		all[fib.CircuitID(cell)] = c
 	}
+	polices := d.schema.HasCounter(entry.PolicerDrops)
 	if ids == nil || d.profile.wildcardCounters && len(ids) > 1 {
-		return all, d.readCounters(ctx, visit, d.schema.CounterQuery(entry.CircuitIn), d.schema.CounterQuery(entry.CircuitOut))
+		queries := []*p4v1.Entity{d.schema.CounterQuery(entry.CircuitIn), d.schema.CounterQuery(entry.CircuitOut)}
+		if polices {
+			queries = append(queries, d.schema.CounterQuery(entry.PolicerDrops))
+		}
+		return all, d.readCounters(ctx, visit, queries...)
 	}
 	// bmv2 holds writes back during a read, so each is kept short.
-	for piece := range slices.Chunk(ids, p4rt.MaxBatch/2) {
+	for piece := range slices.Chunk(ids, p4rt.MaxBatch/3) {
 		var queries []*p4v1.Entity
 		for _, id := range piece {
 			queries = append(queries, d.schema.CellQuery(entry.CircuitIn, int(id)), d.schema.CellQuery(entry.CircuitOut, int(id)))
+			if polices && id < fib.MaxACs {
+				queries = append(queries, d.schema.CellQuery(entry.PolicerDrops, int(id)))
+			}
 		}
 		if err := d.readCounters(ctx, visit, queries...); err != nil {
 			return nil, err

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"sync/atomic"
 	"time"
@@ -116,8 +117,10 @@ func New(opts Options) (*Driver, error) {
 		Schema: schema, IdleTimeout: profile.idleTimeout, Idle: d.postIdle, Refused: d.postRefused, Logger: d.log,
 	})
 	d.tables = tables.New(tables.Options{
-		Schema:    schema,
-		Target:    layout.Target{Ports: d.ports.pairs.Load(), NoPort: schema.MaxPort(), Trailer: opts.Pipeline.Trailer()},
+		Schema: schema,
+		Target: layout.Target{
+			Ports: d.ports.pairs.Load(), NoPort: schema.MaxPort(), CPUPort: schema.CPUPort(), Trailer: opts.Pipeline.Trailer(), Seed: rand.Uint64(),
+		},
 		Report:    d.postResult,
 		MACsSwept: d.macs.Swept(),
 		Logger:    d.log,
@@ -163,10 +166,10 @@ func (d *Driver) Sweep() {
 func (d *Driver) MACCapacity() int { return d.macs.Capacity() }
 
 // GroupCapacity returns how many multicast groups the pipeline holds.
-func (d *Driver) GroupCapacity() int { return 0 }
+func (d *Driver) GroupCapacity() int { return d.schema.Size(entry.MulticastGroup) }
 
 // Lacks returns the features that the pipeline was compiled without.
-func (d *Driver) Lacks() []fib.Feature { return nil }
+func (d *Driver) Lacks() []fib.Feature { return d.schema.Lacks() }
 
 // ControlMTU returns the largest IP packet that packet-in and packet-out carry, or 0 if any fits.
 func (d *Driver) ControlMTU() int {

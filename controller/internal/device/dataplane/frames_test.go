@@ -48,7 +48,7 @@ func overIP(protocol byte, src, dst uint16) []vnet.Frame {
 
 func TestEachPuntClassHasItsOwnMeter(t *testing.T) {
 	const icmp, tcp, udp, ospf, arp, length = 1, 6, 17, 89, 0x0806, 100
-	samples := [entry.NumPuntClasses][]vnet.Frame{
+	samples := [...][]vnet.Frame{
 		entry.PuntOther: slices.Concat(overIP(icmp, 646, 646), overIP(udp, 3784, 179), overIP(tcp, 22, 3784),
 			[]vnet.Frame{typed(vnet.Broadcast, 0x88b5), typed(ether.MAC{1, 0x80, 0xc2, 0, 0, 0}, length)}),
 		entry.PuntARPBroadcast: {typed(vnet.Broadcast, arp)},

@@ -10,6 +10,8 @@ import (
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -27,14 +29,16 @@ type linkTable struct {
 	aggregates map[fib.PortID]*fib.Aggregate
 	memberOf   map[fib.PortID]fib.PortID
 	coreLinks  map[fib.CoreLinkID]*fib.CoreLink
+	vsis       map[fib.VSIID]*fib.VSI
 }
 
 func (t *linkTable) apply(d *fib.Delta) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	lazymap.Merge(&t.vsis, d.VSIs) // There are few ids, so a nil may stay.
 	if len(d.Aggregates)+len(d.CoreLinks) == 0 {
 		return
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	lazymap.Merge(&t.coreLinks, d.CoreLinks)
 	maps.DeleteFunc(t.coreLinks, func(_ fib.CoreLinkID, l *fib.CoreLink) bool { return l == nil })
 	lazymap.Merge(&t.aggregates, d.Aggregates)
@@ -69,62 +73,85 @@ func (t *linkTable) place(p *fib.Punt) {
 	}
 }
 
-// physical returns the port itself or, for an aggregate, the member that the frame's MACs choose.
-func (t *linkTable) physical(port fib.PortID, frame []byte) (fib.PortID, bool) {
+// physical returns the port itself or, for an aggregate, a member that the frame could arrive on.
+func (t *linkTable) physical(port fib.PortID, _ []byte) (fib.PortID, bool) {
 	if _, ok := port.Aggregate(); !ok {
 		return port, true
 	}
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	a := t.aggregates[port]
-	if a == nil || len(a.Active) == 0 {
-		return 0, false
+	if a := t.aggregates[port]; a != nil && len(a.Collecting) > 0 {
+		return a.Collecting[0], true
 	}
-	return a.Active[crc32.ChecksumIEEE(frame[:min(len(frame), macsLength)])%uint32(len(a.Active))], true
+	return 0, false
 }
+
+func (t *linkTable) bridgePort(vsi fib.VSIID, id fib.BridgePortID) *fib.BridgePort {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if v := t.vsis[vsi]; v != nil {
+		if i := slices.IndexFunc(v.Ports, func(p fib.BridgePort) bool { return p.ID == id }); i >= 0 {
+			return &v.Ports[i]
+		}
+	}
+	return nil
+}
+
+// networkControl is the priority that routers give their own protocols.
+const networkControl = 6
 
 // PacketOut sends a copy of frame on a port, or on one active member of an aggregate.
 // Like the other ways to send, it drops the frame if the queue is full, the frame is
 // too long for the switch, or this controller is not primary.
-func (d *Driver) PacketOut(port fib.PortID, frame []byte) { d.sendOnPort(port, bytes.Clone(frame)) }
+func (d *Driver) PacketOut(port fib.PortID, frame []byte) {
+	d.sendOnPort(port, entry.PacketOut{}, frame)
+}
 
 // SendOnLink sends a copy of an untagged frame on a core link.
 func (d *Driver) SendOnLink(link fib.CoreLinkID, frame []byte) {
-	if link.VLAN == 0 || len(frame) < macsLength {
-		d.PacketOut(link.Port, frame)
-		return
-	}
-	const networkControl = 6 << 13 // the priority that routers give their own protocols
-	var tag [tagLength]byte
-	binary.BigEndian.PutUint32(tag[:], uint32(ether.TPID8100)<<16|networkControl|uint32(link.VLAN))
-	d.sendOnPort(link.Port, slices.Concat(frame[:macsLength], tag[:], frame[macsLength:]))
+	d.sendOnPort(link.Port, entry.PacketOut{VLAN: link.VLAN, Priority: networkControl}, frame)
 }
 
 // SendProbe sends a copy of packet into a tunnel, as the pipeline sends a PW's frames.
-func (d *Driver) SendProbe(fib.Probe, []byte) { d.counts.droppedPacketsOut.Add(1) }
+func (d *Driver) SendProbe(p fib.Probe, packet []byte) {
+	out := entry.PacketOut{Mode: entry.ModeIPv4, NextHop: p.NextHop, TTL: p.TTL}
+	if p.Labelled {
+		out.Mode = entry.ModeLabelled
+	}
+	d.queue(out, packet)
+}
 
 // SendTo sends a copy of frame to one bridge port, as a customer's would leave there.
-func (d *Driver) SendTo(fib.VSIID, fib.BridgePortID, []byte) { d.counts.droppedPacketsOut.Add(1) }
-
-// Flood sends a copy of frame to all the bridge ports of a VSI.
-func (d *Driver) Flood(fib.VSIID, []byte) { d.counts.droppedPacketsOut.Add(1) }
-
-func (d *Driver) sendOnPort(port fib.PortID, frame []byte) {
-	port, active := d.links.physical(port, frame)
-	if number, ok := d.ports.pairs.Load().Number(port); ok && active {
-		d.sendOn(number, frame)
-	} else {
+func (d *Driver) SendTo(vsi fib.VSIID, id fib.BridgePortID, frame []byte) {
+	switch p := d.links.bridgePort(vsi, id); {
+	case p == nil:
 		d.counts.droppedPacketsOut.Add(1)
+	case p.PW != nil:
+		d.queue(entry.PacketOut{Mode: entry.ModePW, BridgePort: id, NextHop: p.PW.NextHop}, frame)
+	default:
+		d.sendOnPort(p.AC.Port, entry.PacketOut{Mode: entry.ModeAC, BridgePort: id}, frame)
 	}
 }
 
-// sendOn takes the switch's own number for the port, and keeps the frame.
-func (d *Driver) sendOn(number uint32, frame []byte) { d.queue(d.schema.PacketOut(number, frame)) }
+// Flood sends a copy of frame to all the bridge ports of a VSI.
+func (d *Driver) Flood(vsi fib.VSIID, frame []byte) {
+	d.queue(entry.PacketOut{Mode: entry.ModeGroup, Group: layout.FloodGroup(vsi)}, frame)
+}
 
-func (d *Driver) queue(packet *p4v1.PacketOut) {
-	if d.primary.Load() != nil && d.profile.carries(packet.Payload) {
+func (d *Driver) sendOnPort(port fib.PortID, out entry.PacketOut, frame []byte) {
+	var known bool
+	if out.Port, known = d.ports.pairs.Load().Number(port); !known {
+		d.counts.droppedPacketsOut.Add(1)
+		return
+	}
+	out.FlowHash = uint16(crc32.ChecksumIEEE(frame[:min(len(frame), macsLength)]))
+	d.queue(out, frame)
+}
+
+func (d *Driver) queue(out entry.PacketOut, payload []byte) {
+	if d.primary.Load() != nil && d.profile.carries(payload) {
 		select {
-		case d.packets <- packet:
+		case d.packets <- d.schema.PacketOut(out, bytes.Clone(payload)):
 			return
 		default:
 		}
@@ -132,16 +159,22 @@ func (d *Driver) queue(packet *p4v1.PacketOut) {
 	d.counts.droppedPacketsOut.Add(1)
 }
 
+// puntReasons is fib.ToHost for any other class.
+var puntReasons = map[entry.PuntClass]fib.PuntReason{
+	entry.PuntOAM: fib.OAM, entry.PuntVCCVBFD: fib.OAM, entry.PuntLACP: fib.LACP, entry.PuntBPDU: fib.PortBPDU,
+	entry.PuntCircuitTrap: fib.ServiceBPDU, entry.PuntSnooped: fib.Snooped,
+}
+
 func (s *session) packetIn(packet *p4v1.PacketIn) {
-	number, ok := s.schema.IngressPort(packet)
-	port, known := s.ports.pairs.Load().ID(number)
+	in, ok := s.schema.PacketIn(packet)
+	port, known := s.ports.pairs.Load().ID(in.Port)
 	// Stratum cuts a long frame short, and does not say so.
 	if !ok || !known || !s.profile.carries(packet.Payload) || s.primary.Load() == nil || s.opts.PacketIn == nil {
 		s.counts.droppedPacketsIn.Add(1)
 		return
 	}
 	s.counts.packetsIn.Add(1)
-	punt := fib.Punt{Port: port, Frame: packet.Payload}
+	punt := fib.Punt{Reason: puntReasons[in.Class], Port: port, Circuit: in.Circuit, Frame: packet.Payload}
 	s.links.place(&punt)
 	s.opts.PacketIn(punt)
 }

@@ -22,10 +22,14 @@ func (d *Driver) PortCounters(ctx context.Context) (map[fib.PortID]fib.PortCount
 	if err := d.readCounters(ctx, tally.add, queries...); err != nil {
 		return nil, err
 	}
-	for piece := range slices.Chunk(d.growthQueries(tally), p4rt.MaxBatch) {
-		if err := d.readCounters(ctx, tally.add, piece...); err != nil {
-			return nil, err
+	var senders []uint32
+	for port, counters := range tally {
+		if counters.Out.Packets() > 0 {
+			senders = append(senders, port)
 		}
+	}
+	if err := d.readGrowth(ctx, tally.add, entry.PortGrowth, senders); err != nil {
+		return nil, err
 	}
 
 	all := make(map[fib.PortID]fib.PortCounters, len(tally))
@@ -37,20 +41,23 @@ func (d *Driver) PortCounters(ctx context.Context) (map[fib.PortID]fib.PortCount
 	return all, nil
 }
 
-// growthQueries asks only for the ports that have sent, as the counter is large.
-func (d *Driver) growthQueries(tally portTally) (queries []*p4v1.Entity) {
+// readGrowth asks only for the ports or links that have sent, as the counter is large.
+func (d *Driver) readGrowth(ctx context.Context, visit func(entry.Counter, int, fib.Count), growth entry.Counter, senders []uint32) error {
 	if d.profile.wildcardCounters {
-		return []*p4v1.Entity{d.schema.CounterQuery(entry.PortGrowth)}
+		return d.readCounters(ctx, visit, d.schema.CounterQuery(growth))
 	}
-	for port, counters := range tally {
-		if counters.Out.Packets() == 0 {
-			continue
-		}
-		for cell, end := entry.GrowthCells(port); cell < end; cell++ {
-			queries = append(queries, d.schema.CellQuery(entry.PortGrowth, cell))
+	var queries []*p4v1.Entity
+	for _, sender := range senders {
+		for cell, end := entry.GrowthCells(sender); cell < end; cell++ {
+			queries = append(queries, d.schema.CellQuery(growth, cell))
 		}
 	}
-	return queries
+	for piece := range slices.Chunk(queries, p4rt.MaxBatch) {
+		if err := d.readCounters(ctx, visit, piece...); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A portTally sums cells by the switch's port number.
@@ -68,9 +75,10 @@ func (t portTally) add(counter entry.Counter, cell int, count fib.Count) {
 	case entry.PortOut:
 		port, cast := entry.SplitOutCell(cell)
 		addFrames(&t.port(port).Out, cast, count.Packets)
+		t.port(port).Out.Octets += count.Octets
 	case entry.PortGrowth:
 		port, growth := entry.SplitGrowthCell(cell)
-		t.port(port).Out.Octets += uint64(int64(count.Octets) + int64(growth)*int64(count.Packets))
+		t.port(port).Out.Octets += uint64(int64(growth) * int64(count.Packets))
 	case entry.PortInDiscards:
 		t.port(uint32(cell)).In.Discards += count.Packets
 	case entry.PortOutDiscards:

@@ -48,7 +48,7 @@ const (
 
 const (
 	// maxChipFrame, with our header and the FCS, fits one of Tofino's DMA buffers of 2,048 bytes.
-	maxChipFrame = 2040
+	maxChipFrame = 2026
 	// chipControlMTU leaves room in such a frame for Ethernet's header, tags and labels.
 	chipControlMTU = 2000
 )

@@ -38,14 +38,13 @@ type rig struct {
 	punted chan output
 
 	seq    uint64
-	wanted map[layout.Owner][]entry.Entry
+	wanted fib.Delta
 	macs   map[fib.MACKey]fib.MACChange
 	seen   Events
 }
 
 func newRig(t testing.TB, sw *testSwitch, adjust ...func(*Options)) *rig {
 	r := &rig{t: t, sw: sw, punted: make(chan output, 16), macs: map[fib.MACKey]fib.MACChange{}}
-	r.wanted = map[layout.Owner][]entry.Entry{{Kind: layout.Switch}: layout.Target{}.Switch()}
 	opts := sw.options
 	opts.ElectionID, opts.Logger = 1, slog.New(slog.DiscardHandler)
 	if opts.Pipeline.Info == nil {
@@ -118,24 +117,8 @@ func (r *rig) awaitRole(role Role) {
 	r.await(role.String(), func() bool { return r.seen.State != nil && r.seen.State.Role == role })
 }
 
-func noteEach[K ~uint16 | ~uint32, V any](r *rig, kind layout.Kind, changes map[K]*V, entries func(K, *V) []entry.Entry) {
-	for id, v := range changes {
-		r.wanted[layout.Owner{Kind: kind, ID: uint32(id)}] = entries(id, v)
-	}
-}
-
 func (r *rig) apply(d fib.Delta) {
-	t := layout.Target{NoPort: 511}
-	if d.Mark != 0 {
-		r.wanted[layout.Owner{Kind: layout.Mark}] = t.Mark(d.Mark)
-	}
-	for id, l := range d.CoreLinks {
-		noteEach(r, layout.CorePort, map[fib.PortID]*fib.CoreLink{id.Port: l}, t.CorePort)
-	}
-	noteEach(r, layout.NextHop, d.NextHops, t.NextHop)
-	noteEach(r, layout.LSP, d.LSPs, t.LSP)
-	noteEach(r, layout.Attachment, d.Attachments, t.Attachment)
-	noteEach(r, layout.VSI, d.VSIs, t.VSI)
+	r.wanted.Merge(d)
 	for _, m := range d.MACs {
 		if r.macs[m.MACKey] = m; m.Remove {
 			delete(r.macs, m.MACKey)
@@ -161,11 +144,17 @@ func (r *rig) outsider() *p4rt.Client {
 // differences compares the switch with a fresh computation.
 func (r *rig) differences() (lines []string) {
 	want := map[entry.Key]entry.Value{}
-	for _, entries := range r.wanted {
-		for _, e := range entries {
-			want[e.Key] = e.Value
-		}
+	fresh := layout.Layout{
+		Target: layout.Target{NoPort: 511, CPUPort: 510},
+		Set: func(_ layout.Owner, entries []entry.Entry) {
+			for _, e := range entries {
+				want[e.Key] = e.Value
+			}
+		},
+		Wanted: func(entry.Key) entry.Value { return entry.Absent }, FreshLink: func(uint16) {},
 	}
+	fresh.Set(layout.Owner{}, fresh.Switch())
+	fresh.Apply(r.wanted)
 	for key, m := range r.macs {
 		source := entry.SourceLearnedArgs{BridgePort: m.Port, Epoch: m.Epoch}.Value()
 		if m.Static {
@@ -176,11 +165,11 @@ func (r *rig) differences() (lines []string) {
 	}
 	for t := range entry.NumTables {
 		queries := []*p4v1.Entity{r.schema.Query(t)}
-		if t == entry.StormMeter { // The tests police only the first few ACs.
+		if t == entry.CircuitMeter { // The tests police only the first few ACs.
 			queries = nil
 			for ac := range fib.CircuitID(16) {
-				for class := range entry.NumStormClasses {
-					queries = append(queries, r.schema.KeyQuery(entry.StormMeterKey{AC: ac, Class: class}.Key()))
+				for class := range entry.NumACMeters {
+					queries = append(queries, r.schema.KeyQuery(entry.CircuitMeterKey{Circuit: ac, Class: class}.Key()))
 				}
 			}
 		}

@@ -84,12 +84,12 @@ func TestWithoutBFRuntimeLinksAreTakenAsUp(t *testing.T) {
 }
 
 // stormRate returns the rate in the switch of a meter of AC 2, and 0 if it limits nothing.
-func (r *rig) stormRate(class entry.StormClass) (rate int64) {
+func (r *rig) stormRate(class entry.MeterClass) (rate int64) {
 	check(r.outsider().Read(r.t.Context(), func(e *p4v1.Entity) {
-		if found, _ := r.schema.Decode(entry.StormMeter, e); found.Value != entry.Absent {
+		if found, _ := r.schema.Decode(entry.CircuitMeter, e); found.Value != entry.Absent {
 			rate = max(e.GetMeterEntry().Config.Cir, 1)
 		}
-	}, r.schema.KeyQuery(entry.StormMeterKey{AC: 2, Class: class}.Key())))
+	}, r.schema.KeyQuery(entry.CircuitMeterKey{Circuit: 2, Class: class}.Key())))
 	return rate
 }
 

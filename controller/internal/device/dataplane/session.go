@@ -222,6 +222,9 @@ func (s *session) audit(ctx context.Context, c *p4rt.Client) error {
 }
 
 func (d *Driver) auditTable(ctx context.Context, c *p4rt.Client, t entry.Table) (int, error) {
+	if !d.schema.Has(t) {
+		return 0, nil
+	}
 	if tables.Holds(t) {
 		return d.tables.Audit(ctx, c, t)
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http/httptest"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -21,7 +23,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
-	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -47,16 +48,7 @@ func (r *rig) blindWrites() (n uint64) {
 	if !r.profile.chip {
 		return 0
 	}
-	for owner, entries := range r.wanted {
-		if owner.Kind == layout.Attachment {
-			n += uint64(entry.NumStormClasses)
-		}
-		for _, e := range entries {
-			if e.Key.Table == entry.PuntMeter {
-				n++
-			}
-		}
-	}
+	n = uint64(len(r.wanted.Attachments))*uint64(entry.NumACMeters) + uint64(len(r.wanted.CoreLinks))*uint64(entry.PuntVCCVBFD+1)
 	return n + 2 // The digest is inserted, and then modified.
 }
 
@@ -78,7 +70,7 @@ func TestRestartAdopts(t *testing.T) {
 			Stations: []fib.Station{learned(1, 1, 1).Station, learned(1, 2, 3).Station},
 		}
 		slices.SortFunc(r.seen.Adoption.Stations, func(a, b fib.Station) int { return int(a.Port) - int(b.Port) })
-		if diff := cmp.Diff(want, r.seen.Adoption); diff != "" {
+		if diff := cmp.Diff(want, r.seen.Adoption, cmpopts.EquateComparable(netip.Addr{})); diff != "" {
 			t.Errorf("adoption (-want +got): %s", diff)
 		}
 		r.write(fib.Delta{Mark: 7})
@@ -319,7 +311,7 @@ func TestAuditRepairs(t *testing.T) {
 			r.schema.Update(entry.LSPKey{Label: 999}.Key(), entry.Absent, entry.LSPPopArgs{NextHop: 1}.Value()),
 			r.schema.Update(entry.FloodGroupKey{Group: 2}.Key(), some, entry.Group([]entry.Replica{{BridgePort: 9, Port: 3}})),
 			r.schema.Update(entry.PuntMeterKey{Port: 8}.Key(), some, entry.Absent),
-			r.schema.Update(entry.StormMeterKey{AC: 1, Class: entry.StormMulticast}.Key(), some, entry.Meter(100, 10)),
+			r.schema.Update(entry.CircuitMeterKey{Circuit: 1, Class: entry.StormMulticast}.Key(), some, entry.Meter(100, 10)),
 			r.schema.Update(entry.SendDigests().Key, some, entry.Absent),
 			r.schema.Update(entry.DestinationMAC.MACKey(d.MACs[0].MACKey), some, entry.Absent),
 			r.schema.Update(entry.SourceMAC.MACKey(learned(1, 9, 1).MACKey), entry.Absent, entry.SourceStaticArgs{BridgePort: 1}.Value()),

@@ -94,7 +94,7 @@ func (t *trial) steps() []trialStep {
 		{subject: "link state", try: t.readLinks, advice: "Bring the ports up. Under open-p4studio, link state needs BF Runtime on port 50052; without it, use BFD."},
 		{subject: "table entries", try: t.writeEntries, advice: sendUsThis},
 		{subject: "multicast groups", try: t.outcomeOf(entry.FloodGroup), advice: sendUsThis},
-		{subject: "meters", try: t.outcomeOf(entry.PuntMeter, entry.StormMeter), advice: sendUsThis},
+		{subject: "meters", try: t.outcomeOf(entry.PuntMeter, entry.CircuitMeter), advice: sendUsThis},
 		{subject: "digest configuration", try: t.outcomeOf(entry.LearnDigest), advice: "Stratum needs a build of 2023-02-06 or later. Under open-p4studio, stop any other client of digests."},
 		{subject: "counters", try: t.readAllCounters, advice: sendUsThis},
 		{subject: "CPU port", try: t.echo, advice: "Compile the pipeline with this board's CPU_PORT, and do not load the kernel's packet driver."},
@@ -115,7 +115,7 @@ func Try(ctx context.Context, opts Options, how Trial) error {
 	opts.PacketIn = func(p fib.Punt) {
 		port, frame := p.Port, p.Frame
 		select {
-		case t.punted <- append(portHeader(uint32(port)), frame...):
+		case t.punted <- append(packetInHeader(uint32(port)), frame...):
 		default:
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
@@ -22,8 +23,8 @@ const (
 	trialAgeingTime  = 3 * time.Second
 )
 
-// portHeader is the program's header before a punted frame.
-func portHeader(port uint32) []byte { return binary.BigEndian.AppendUint16(nil, uint16(port)) }
+// packetInHeader is the program's header before a frame for the host.
+func packetInHeader(port uint32) []byte { return []byte{byte(port >> 8), byte(port), 0, 0, 0} }
 
 func trialFrame(dst ether.MAC, vlan ether.VLANID, payload int) []byte {
 	frame := slices.Concat(dst[:], trialTalker[:])
@@ -40,7 +41,7 @@ func (t *trial) broadcast(payload int) {
 
 // awaitPunt sends until a frame arrives as from the receiving port. A chip may add its FCS.
 func (t *trial) awaitPunt(ctx context.Context, frame []byte, send func()) error {
-	want := append(portHeader(uint32(t.in)), frame...)
+	want := append(packetInHeader(uint32(t.in)), frame...)
 	return t.await(ctx, fmt.Sprintf("a frame of %d bytes did not come back whole", len(frame)), func() bool {
 		for len(t.punted) > 0 {
 			if bytes.HasPrefix(<-t.punted, want) {
@@ -59,7 +60,7 @@ func (t *trial) echo(ctx context.Context) (string, error) {
 	mtu := cmp.Or(t.ControlMTU(), ethernetMTU)
 	for _, size := range []int{shortPayload, mtu} {
 		frame := trialFrame(trialRouter, 0, size)
-		if err := t.awaitPunt(ctx, frame, func() { t.sendOn(t.schema.CPUPort(), append(portHeader(port), frame...)) }); err != nil {
+		if err := t.awaitPunt(ctx, frame, func() { t.queue(entry.PacketOut{Port: t.schema.CPUPort()}, append(packetInHeader(port), frame...)) }); err != nil {
 			return "", fmt.Errorf("port %d: %w", t.schema.CPUPort(), err)
 		}
 	}

@@ -3,6 +3,7 @@ package entry
 import (
 	"cmp"
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -54,7 +55,7 @@ func (v Value) Replicas() []Replica {
 	return replicas
 }
 
-// PuntClass is a kind of frame for the host.
+// PuntClass is a kind of frame for the controller.
 type PuntClass uint8
 
 // The classes.
@@ -66,13 +67,19 @@ const (
 	PuntLDP
 	PuntBGP
 	PuntBFD
-	NumPuntClasses
+	PuntOAM
+	PuntVCCVBFD
+	PuntLACP
+	PuntBPDU
+	// These two are metered by their circuit, not their port.
+	PuntCircuitTrap
+	PuntSnooped
 )
 
 // puntCells is how many cells each port has in the program's one array.
-const puntCells = 8
+const puntCells = 16
 
-// PuntMeterKey is a cell of the meter on what a core port sends to the host.
+// PuntMeterKey is a cell of the meter on what a port sends to the controller.
 type PuntMeterKey struct {
 	Port  uint32
 	Class PuntClass
@@ -86,44 +93,39 @@ func (k Key) PuntMeterKey() PuntMeterKey {
 	return PuntMeterKey{uint32(k.field(0)), PuntClass(k.field(1))}
 }
 
-// StormClass is a kind of flooded frame. The program has an array of meters for each.
-type StormClass uint8
+// MeterClass is what a circuit's meter limits. The program has an array of meters for each.
+type MeterClass uint8
 
 // The classes.
 const (
-	StormBroadcast StormClass = iota
+	StormBroadcast MeterClass = iota
 	StormMulticast
 	StormUnknownUnicast
-	NumStormClasses
+	// Policer counts octets. It is the last of the meters that every frame of an AC may meet.
+	Policer
+	CircuitPunts
+	NumMeterClasses
+	NumACMeters = Policer + 1
 )
 
-var stormMeterNames = [NumStormClasses]string{"storm_broadcast", "storm_multicast", "storm_unknown_unicast"}
+var circuitMeterNames = [NumMeterClasses]string{"storm_broadcast", "storm_multicast", "storm_unknown_unicast", "ac_policer", "circuit_punt"}
 
-// StormMeterKey is a cell of the meters on what an AC floods.
-type StormMeterKey struct {
-	AC    fib.CircuitID
-	Class StormClass
+// CircuitMeterKey is a cell of the meters of a circuit.
+type CircuitMeterKey struct {
+	Circuit fib.CircuitID
+	Class   MeterClass
 }
 
 // Key packs k.
-func (k StormMeterKey) Key() Key { return StormMeter.key(0, uint64(k.AC), uint64(k.Class)) }
+func (k CircuitMeterKey) Key() Key { return CircuitMeter.key(0, uint64(k.Circuit), uint64(k.Class)) }
 
-// StormMeterKey unpacks a key of StormMeter.
-func (k Key) StormMeterKey() StormMeterKey {
-	return StormMeterKey{fib.CircuitID(k.field(0)), StormClass(k.field(1))}
+// CircuitMeterKey unpacks a key of CircuitMeter.
+func (k Key) CircuitMeterKey() CircuitMeterKey {
+	return CircuitMeterKey{fib.CircuitID(k.field(0)), MeterClass(k.field(1))}
 }
 
-// unlimited is more frames a second than any port carries. Some switches report
-// a meter that was never set as one with such a rate.
-const unlimited = 1 << 31
-
-// Meter makes the value of a meter that passes rate frames a second.
-func Meter(rate, burst uint64) Value {
-	if rate >= unlimited {
-		return Absent
-	}
-	return rateLimit.with(rate, min(burst, unlimited))
-}
+// Meter makes the value of a meter that passes rate frames or octets a second.
+func Meter(rate, burst uint64) Value { return rateLimit.with(rate, min(burst, math.MaxUint32)) }
 
 // SendDigests is the one entry of LearnDigest.
 func SendDigests() Entry { return Entry{Key{Table: LearnDigest}, sendDigests.with()} }

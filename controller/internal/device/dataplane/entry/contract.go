@@ -12,7 +12,7 @@ type Table uint8
 const (
 	FloodGroup = numMatchTables + iota
 	PuntMeter
-	StormMeter
+	CircuitMeter
 	// LearnDigest holds one entry while the switch sends digests.
 	LearnDigest
 	NumTables
@@ -43,6 +43,10 @@ const (
 	PortGrowth
 	PortInDiscards
 	PortOutDiscards
+	LinkIn
+	LinkOut
+	LinkGrowth
+	PolicerDrops
 	numCounters
 )
 
@@ -51,6 +55,7 @@ var DropReasons = [...]string{
 	"", "malformed", "no-ac", "not-our-mac", "unknown-label", "ttl-expired", "no-next-hop", "punt-rate",
 	"inactive-circuit", "bad-source", "mac-limit", "unknown-unicast", "storm", "split-horizon",
 	"spare-replica", "mtu-exceeded", "core-mtu-exceeded", "pause", "link-local", "mpls-disabled", "bad-fcs",
+	"not-collecting", "no-member", "core-vlan", "fragment", "bad-checksum", "wrong-peer", "policed", "unregistered", "oam-off",
 }
 
 // A field is a match field, an action parameter or a member of a message.
@@ -83,7 +88,7 @@ type tableSpec struct {
 var tableSpecs = append(matchTableSpecs[:],
 	tableSpec{name: "flood group", key: []field{bits("group", 32)}},
 	tableSpec{name: "punt", key: []field{portField("port"), bits("class", 8)}},
-	tableSpec{name: "storm", key: []field{bits("ac", 32), bits("class", 8)}},
+	tableSpec{name: "circuit meters", key: []field{bits("circuit", 32), bits("class", 8)}},
 	tableSpec{name: "learn_t"},
 )
 
@@ -94,7 +99,7 @@ type actionSpec struct {
 
 var actionSpecs = append(programActionSpecs[:],
 	actionSpec{name: "replicate"},
-	actionSpec{name: "limit", params: []field{bits("rate", 32), bits("burst", 32)}},
+	actionSpec{name: "limit", params: []field{bits("rate", 64), bits("burst", 32)}},
 	actionSpec{name: "send"},
 )
 
@@ -102,6 +107,7 @@ var counterNames = [numCounters]string{
 	CircuitIn: "circuit_in", CircuitOut: "circuit_out", IngressDrops: "ingress_drops", EgressDrops: "egress_drops",
 	PortIn: "port_in", PortOut: "port_out", PortGrowth: "port_growth",
 	PortInDiscards: "port_in_discards", PortOutDiscards: "port_out_discards",
+	LinkIn: "link_in", LinkOut: "link_out", LinkGrowth: "link_growth", PolicerDrops: "policer_drops",
 }
 
 // sourceHits is the direct counter of SourceMAC.
@@ -112,18 +118,8 @@ var digestMembers = [...]field{bits("vsi", 12), bits("vlan", 12), bits("mac", 48
 // cpuPortAnnotation, on packetIn, gives the port that the program was compiled for.
 const cpuPortAnnotation = "cpu_port"
 
-type headerSpec struct {
-	name string
-	port field
-}
-
-var (
-	packetIn  = headerSpec{"packet_in", portField("ingress_port")}
-	packetOut = headerSpec{"packet_out", portField("egress_port")}
-)
-
 func (t Table) String() string { return tableSpecs[t].name }
 
 // IsMeter reports whether t is an array of meters, whose cells cannot be
 // inserted or deleted. A cell that limits nothing counts as absent.
-func (t Table) IsMeter() bool { return t == PuntMeter || t == StormMeter }
+func (t Table) IsMeter() bool { return t == PuntMeter || t == CircuitMeter }

@@ -14,7 +14,7 @@ const (
 const (
 	outCells    = 4
 	inCells     = 2 * outCells // bare frames, then those of PWs
-	growthCells = 64
+	growthCells = 128
 )
 
 // SplitInCell says what a cell of PortIn counts. A PW's frames are unicast on the wire.
@@ -30,7 +30,7 @@ func SplitOutCell(cell int) (port uint32, cast Cast) {
 	return uint32(cell / outCells), Cast(cell % outCells)
 }
 
-// GrowthCells returns the first of a port's cells in PortGrowth, and the one after its last.
+// GrowthCells returns the first of a port's cells in PortGrowth, or a link's in LinkGrowth, and the one after its last.
 func GrowthCells(port uint32) (first, end int) {
 	return int(port) * growthCells, int(port+1) * growthCells
 }

@@ -17,14 +17,14 @@ func (s *Schema) Decode(t Table, e *p4v1.Entity) (Entry, bool) {
 	case FloodGroup:
 		group := e.GetPacketReplicationEngineEntry().GetMulticastGroupEntry()
 		return Entry{t.key(0, uint64(group.GetMulticastGroupId())), decodeGroup(group)}, group != nil
-	case StormMeter:
+	case CircuitMeter:
 		meter := e.GetMeterEntry()
-		class := slices.Index(s.stormMeters[:], meter.GetMeterId())
-		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex()), uint64(class)), decodeMeter(meter.GetConfig())}, class >= 0
+		class := slices.Index(s.circuitMeters[:], meter.GetMeterId())
+		return Entry{t.key(0, uint64(meter.GetIndex().GetIndex()), uint64(class)), decodeMeter(meter.GetConfig(), MeterClass(class) == Policer)}, class >= 0
 	case PuntMeter:
 		meter := e.GetMeterEntry()
 		cell := meter.GetIndex().GetIndex()
-		return Entry{PuntMeterKey{uint32(cell / puntCells), PuntClass(cell % puntCells)}.Key(), decodeMeter(meter.GetConfig())}, meter != nil
+		return Entry{PuntMeterKey{uint32(cell / puntCells), PuntClass(cell % puntCells)}.Key(), decodeMeter(meter.GetConfig(), false)}, meter != nil
 	case LearnDigest:
 		if e.GetDigestEntry().GetConfig() == nil {
 			return Entry{Key: Key{Table: t}}, true
@@ -48,8 +48,12 @@ func decodeGroup(group *p4v1.MulticastGroupEntry) Value {
 	return Group(replicas)
 }
 
-func decodeMeter(c *p4v1.MeterConfig) Value {
-	if c == nil {
+// Some switches report a meter that was never set as one with more frames or octets
+// a second than any port carries.
+const unlimitedFrames, unlimitedOctets = 1 << 31, 1 << 36
+
+func decodeMeter(c *p4v1.MeterConfig, octets bool) Value {
+	if rate := uint64(c.GetCir()); c == nil || rate >= unlimitedOctets || rate >= unlimitedFrames && !octets {
 		return Absent
 	}
 	return Meter(uint64(c.Cir), uint64(c.Cburst))
@@ -82,7 +86,7 @@ func (s *Schema) decodeAction(t Table, a *p4v1.Action) Value {
 		return Unknown
 	}
 	action := actions[i]
-	b, n := [32]byte{byte(action)}, 1
+	b, n := [40]byte{byte(action)}, 1
 	for i, f := range actionSpecs[action].params {
 		for _, p := range a.Params {
 			if p.ParamId == s.actions[action].fields[i] && !fit(b[n:n+f.size], p.Value) {
@@ -142,14 +146,4 @@ func (s *Schema) Cell(e *p4v1.Entity) (c Counter, cell int, count fib.Count, ok 
 	i := slices.IndexFunc(s.counters[:], func(o object) bool { return o.id == read.GetCounterId() })
 	count = fib.Count{Packets: uint64(read.GetData().GetPacketCount()), Octets: uint64(read.GetData().GetByteCount())}
 	return Counter(i), int(read.GetIndex().GetIndex()), count, i >= 0
-}
-
-// IngressPort returns the port on which a punted frame arrived.
-func (s *Schema) IngressPort(in *p4v1.PacketIn) (uint32, bool) {
-	for _, m := range in.GetMetadata() {
-		if m.MetadataId == s.packetIn.port {
-			return uint32(toUint(m.Value)), true
-		}
-	}
-	return 0, false
 }

@@ -29,7 +29,7 @@ func updateType(k Key, from, to Value) p4v1.Update_Type {
 	return p4v1.Update_MODIFY
 }
 
-// Query returns the entity that reads all of a table other than StormMeter.
+// Query returns the entity that reads all of a table other than CircuitMeter.
 func (s *Schema) Query(t Table) *p4v1.Entity {
 	id := s.tables[t].id
 	switch t {
@@ -44,13 +44,16 @@ func (s *Schema) Query(t Table) *p4v1.Entity {
 	}
 }
 
-// Queries returns the entities that read all of any table.
+// Queries returns the entities that read all of any table. They leave out the meters of
+// CircuitPunts, which are many, and do nothing where they are not wanted.
 func (s *Schema) Queries(t Table) (queries []*p4v1.Entity) {
-	if t != StormMeter {
+	if t != CircuitMeter {
 		return []*p4v1.Entity{s.Query(t)}
 	}
-	for _, id := range s.stormMeters {
-		queries = append(queries, meterEntity(&p4v1.MeterEntry{MeterId: id}))
+	for _, id := range s.circuitMeters[:NumACMeters] {
+		if id != 0 {
+			queries = append(queries, meterEntity(&p4v1.MeterEntry{MeterId: id}))
+		}
 	}
 	return queries
 }
@@ -71,11 +74,11 @@ func (s *Schema) entity(m *tableMessage, k Key, v Value) *p4v1.Entity {
 			})
 		}
 		return groupEntity(group)
-	case PuntMeter, StormMeter:
+	case PuntMeter, CircuitMeter:
 		var cell int64
-		if k.Table == StormMeter {
-			storm := k.StormMeterKey()
-			id, cell = s.stormMeters[storm.Class], int64(storm.AC)
+		if k.Table == CircuitMeter {
+			meter := k.CircuitMeterKey()
+			id, cell = s.circuitMeters[meter.Class], int64(meter.Circuit)
 		} else {
 			punt := k.PuntMeterKey()
 			cell = int64(punt.Port)*puntCells + int64(punt.Class)
@@ -144,16 +147,4 @@ func (s *Schema) ResetCell(c Counter, cell int) *p4v1.Update {
 	e := s.CellQuery(c, cell)
 	e.GetCounterEntry().Data = &p4v1.CounterData{}
 	return &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: e}
-}
-
-// PacketOut returns the message that sends frame on a port.
-func (s *Schema) PacketOut(port uint32, frame []byte) *p4v1.PacketOut {
-	out := &p4v1.PacketOut{Payload: frame}
-	for _, id := range s.packetOut.padding {
-		out.Metadata = append(out.Metadata, &p4v1.PacketMetadata{MetadataId: id, Value: []byte{0}})
-	}
-	out.Metadata = append(out.Metadata, &p4v1.PacketMetadata{
-		MetadataId: s.packetOut.port, Value: canonical(appendUint(nil, uint64(port), 4)),
-	})
-	return out
 }

@@ -2,6 +2,7 @@ package entry
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -74,7 +75,7 @@ func (k Key) String() string {
 }
 
 func (a Action) with(args ...uint64) Value {
-	return Value(a.appendWith(make([]byte, 0, 32), args...))
+	return Value(a.appendWith(make([]byte, 0, 40), args...))
 }
 
 func (a Action) appendWith(b []byte, args ...uint64) []byte {
@@ -143,6 +144,10 @@ func fromBool(b bool) uint64 {
 func toBool(n uint64) bool { return n != 0 }
 
 func fromMAC(m ether.MAC) uint64 { return toUint(m[:]) }
+
+func fromAddr(a netip.Addr) uint64 { return toUint(a.AsSlice()) }
+
+func toAddr(n uint64) netip.Addr { return netip.AddrFrom4([4]byte(appendUint(nil, n, 4))) }
 
 func toMAC(n uint64) (m ether.MAC) {
 	appendUint(m[:0], n, len(m))

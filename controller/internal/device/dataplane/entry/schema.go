@@ -13,27 +13,22 @@ import (
 
 // Schema is the contract, bound to the ids of one compiled program.
 type Schema struct {
-	tables      [NumTables]object
-	actions     [numActions]object
-	counters    [numCounters]object
-	stormMeters [NumStormClasses]uint32
-	digestOrder [len(digestMembers)]int
-	packetIn    header
-	packetOut   header
-	portBits    int32
-	cpuPort     uint32
-	idleTimeout bool
+	tables              [NumTables]object
+	actions             [numActions]object
+	counters            [numCounters]object
+	circuitMeters       [NumMeterClasses]uint32
+	digestOrder         [len(digestMembers)]int
+	packetIn, packetOut object
+	lacks               []fib.Feature
+	portBits            int32
+	cpuPort             uint32
+	idleTimeout         bool
 }
 
 type object struct {
 	id     uint32
 	size   int
 	fields []uint32 // ids, in the contract's order
-}
-
-type header struct {
-	port    uint32
-	padding []uint32
 }
 
 // Bind finds the contract in a P4Info. Its error lists all that is amiss.
@@ -43,10 +38,21 @@ func Bind(info *p4config.P4Info) (*Schema, error) {
 		b.table(t)
 	}
 	b.sourceHits()
-	b.tables[PuntMeter] = b.meter(PuntMeter.String(), puntCells)
-	for class, name := range stormMeterNames {
-		b.stormMeters[class] = b.meter(name, fib.MaxACs).id
+	b.tables[PuntMeter] = b.meter(PuntMeter.String(), puntCells, p4config.MeterSpec_PACKETS)
+	for class, name := range circuitMeterNames {
+		size, unit := fib.MaxACs, p4config.MeterSpec_PACKETS
+		switch MeterClass(class) {
+		case Policer:
+			unit = p4config.MeterSpec_BYTES
+		case CircuitPunts:
+			size += fib.MaxPWs
+		}
+		b.circuitMeters[class] = b.meter(name, size, unit).id
 	}
+	b.counter(PolicerDrops, fib.MaxACs)
+	b.counter(LinkIn, fib.MaxCoreLinks)
+	b.counter(LinkOut, fib.MaxCoreLinks)
+	b.counter(LinkGrowth, fib.MaxCoreLinks*growthCells)
 	b.counter(CircuitIn, fib.MaxACs+fib.MaxPWs)
 	b.counter(CircuitOut, fib.MaxACs+fib.MaxPWs)
 	b.counter(IngressDrops, len(DropReasons))
@@ -98,7 +104,7 @@ func find[T interface{ GetPreamble() *p4config.Preamble }](b *binder, kind, name
 		i = slices.IndexFunc(all, func(o T) bool { return o.GetPreamble().GetAlias() == name })
 	}
 	if i < 0 {
-		b.fault("no %s %s", kind, name)
+		b.missing(kind, name)
 		return found, false
 	}
 	return all[i], true
@@ -179,13 +185,13 @@ func (b *binder) sourceHits() {
 	}
 }
 
-func (b *binder) meter(name string, size int) object {
+func (b *binder) meter(name string, size int, unit p4config.MeterSpec_Unit) object {
 	m, ok := find(b, "meter", name, b.info.GetMeters())
 	if !ok {
 		return object{}
 	}
-	if m.GetSpec().GetUnit() != p4config.MeterSpec_PACKETS || int(m.Size) < size {
-		b.fault("meter %s has %d cells of %s, want %d of PACKETS", name, m.Size, m.GetSpec().GetUnit(), size)
+	if m.GetSpec().GetUnit() != unit || int(m.Size) < size {
+		b.fault("meter %s has %d cells of %s, want %d of %s", name, m.Size, m.GetSpec().GetUnit(), size, unit)
 	}
 	return object{id: m.Preamble.Id, size: int(m.Size)}
 }
@@ -224,23 +230,22 @@ func (b *binder) digest() {
 	}
 }
 
-func (b *binder) header(spec headerSpec) (h header) {
+// header binds the fields that we use, and then the others.
+func (b *binder) header(spec headerSpec) (h object) {
 	found, ok := find(b, "packet header", spec.name, b.info.GetControllerPacketMetadata())
 	if !ok {
 		return h
 	}
+	var used []*p4config.ControllerPacketMetadata_Metadata
+	var padding []uint32
 	for _, m := range found.Metadata {
-		if m.Name == spec.port.name {
-			b.width("packet header "+spec.name, spec.port, m.Bitwidth)
-			h.port = m.Id
+		if slices.ContainsFunc(spec.fields, func(f field) bool { return f.name == m.Name }) {
+			used = append(used, m)
 		} else {
-			h.padding = append(h.padding, m.Id)
+			padding = append(padding, m.Id)
 		}
 	}
-	if h.port == 0 {
-		b.fault("packet header %s has no %s", spec.name, spec.port.name)
-	}
-	return h
+	return object{fields: append(members(b, "packet header "+spec.name, spec.fields, used), padding...)}
 }
 
 func (b *binder) annotatedCPUPort() uint32 {

@@ -137,17 +137,17 @@ func TestEntriesSurviveARoundTrip(t *testing.T) {
 	}
 }
 
-func TestEachStormClassHasItsOwnMeter(t *testing.T) {
+func TestEachMeterClassHasItsOwnMeter(t *testing.T) {
 	s, meters := builtIn(t), p4src.P4Info().Meters
 	for class, name := range []string{"storm_broadcast", "storm_multicast", "storm_unknown_unicast"} {
-		want := Entry{StormMeterKey{8191, StormClass(class)}.Key(), Meter(100, 10)}
+		want := Entry{CircuitMeterKey{8191, MeterClass(class)}.Key(), Meter(100, 10)}
 		entity := s.Update(want.Key, Absent, want.Value).Entity
 		m := entity.GetMeterEntry()
 		i := slices.IndexFunc(meters, func(p *p4config.Meter) bool { return p.Preamble.Id == m.MeterId })
 		if meters[i].Preamble.Name != name || m.Index.Index != 8191 {
 			t.Errorf("%v went to %s[%d]", want, meters[i].Preamble.Name, m.Index.Index)
 		}
-		if got, ok := s.Decode(StormMeter, entity); !ok || got != want {
+		if got, ok := s.Decode(CircuitMeter, entity); !ok || got != want {
 			t.Errorf("%v came back as %v", want, got)
 		}
 	}

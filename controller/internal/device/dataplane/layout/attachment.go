@@ -19,7 +19,7 @@ const (
 
 const wholeVLAN ether.VLANID = 1<<12 - 1
 
-// Attachment returns the entries that sort frames into an AC, and its storm meters.
+// Attachment returns the entries that sort frames into an AC, and its meters.
 func (t Target) Attachment(id fib.CircuitID, a *fib.Attachment) []entry.Entry {
 	if a == nil {
 		return nil
@@ -33,12 +33,16 @@ func (t Target) Attachment(id fib.CircuitID, a *fib.Attachment) []entry.Entry {
 	for _, m := range matches(a.Match) {
 		entries = append(entries, entry.Entry{Key: m.key(port), Value: value})
 	}
-	for class, rate := range [entry.NumStormClasses]uint32{
+	for class, rate := range [...]uint32{
 		entry.StormBroadcast: a.Storm.Broadcast, entry.StormMulticast: a.Storm.Multicast, entry.StormUnknownUnicast: a.Storm.UnknownUnicast,
 	} {
 		if meter := stormMeter(uint64(rate)); meter != entry.Absent {
-			entries = append(entries, entry.Entry{Key: entry.StormMeterKey{AC: id, Class: entry.StormClass(class)}.Key(), Value: meter})
+			entries = append(entries, entry.Entry{Key: entry.CircuitMeterKey{Circuit: id, Class: entry.MeterClass(class)}.Key(), Value: meter})
 		}
+	}
+	if p := a.Policer; p.BitsPerSecond != 0 {
+		meter := entry.Meter(p.BitsPerSecond/8, uint64(p.BurstOctets))
+		entries = append(entries, entry.Entry{Key: entry.CircuitMeterKey{Circuit: id, Class: entry.Policer}.Key(), Value: meter})
 	}
 	return entries
 }

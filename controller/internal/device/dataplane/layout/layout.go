@@ -1,46 +1,196 @@
-// Package layout computes the entries that stand for each wanted object. It does
-// no I/O and keeps no state.
+// Package layout computes the entries that stand for each wanted object. It does no I/O.
 package layout
 
 import (
 	"encoding/binary"
-	"math"
+	"maps"
+	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
-
-// puntMeters is what each core port may punt, in frames a second and in a burst.
-var puntMeters = [entry.NumPuntClasses]entry.Value{
-	entry.PuntOther:        entry.Meter(5000, 1000),
-	entry.PuntARPBroadcast: entry.Meter(1000, 500),
-	entry.PuntARPUnicast:   entry.Meter(1000, 500),
-	entry.PuntIGP:          entry.Meter(2000, 2000),
-	// The burst takes 16,000 label mappings even from a peer that sends each in a segment of its own.
-	entry.PuntLDP: entry.Meter(10_000, 20_000),
-	entry.PuntBGP: entry.Meter(5000, 5000),
-	entry.PuntBFD: entry.Meter(10_000, 1000),
-}
 
 // Target is what entries depend on, beside the wanted state.
 type Target struct {
 	// An entry that would name a port that Ports lacks is left out.
 	Ports *Ports
 	// NoPort is a port number on which no frame arrives.
-	NoPort uint32
+	NoPort, CPUPort uint32
 	// Trailer is the bytes after a frame's payload that count in its length.
 	Trailer uint16
+	// Seed orders the buckets. Routers that hash alike and deal alike would send all
+	// that one chose for a path down a single path of the next.
+	Seed uint64
 }
 
-// Mark returns the entry that holds a ledger's mark, and matches no frame.
-func (t Target) Mark(mark fib.Mark) []entry.Entry {
+// Layout holds the wanted objects, since the entries of one can depend on another.
+type Layout struct {
+	Target
+	// Set replaces an owner's entries, and Wanted returns an entry as it stands.
+	Set    func(Owner, []entry.Entry)
+	Wanted func(entry.Key) entry.Value
+	// FreshLink is told of a cell of the link counters that has a new user.
+	FreshLink func(cell uint16)
+
+	wanted                     fib.Delta // with no nil values
+	coreLinksOn, attachmentsOn map[fib.PortID]int
+	counterCells               map[fib.CoreLinkID]uint16
+	replicationsOf             map[fib.VSIID]map[fib.ReplicationID]bool
+}
+
+type list []entry.Entry
+
+func (l *list) add(k entry.Key, v entry.Value) { *l = append(*l, entry.Entry{Key: k, Value: v}) }
+
+// Attachments returns the wanted attachments, for reading only.
+func (l *Layout) Attachments() map[fib.CircuitID]*fib.Attachment { return l.wanted.Attachments }
+
+// SetPorts renumbers the ports in every entry.
+func (l *Layout) SetPorts(ports *Ports) {
+	l.Ports = ports
+	l.Apply(l.wanted)
+}
+
+// Apply sets the entries of each object in d, and of those that depend on it.
+func (l *Layout) Apply(d fib.Delta) {
+	if d.Mark != 0 {
+		l.Set(Owner{Kind: Mark}, l.mark(d.Mark))
+	}
+	if d.OAM != nil {
+		l.Set(Owner{Kind: OAM}, oam(*d.OAM))
+	}
+	regrouped := l.applyPorts(d)
+	for id, n := range keep(&l.wanted.NextHops, d.NextHops) {
+		l.Set(Owner{NextHop, uint64(id)}, l.nextHop(id, n))
+	}
+	for id, g := range d.PathGroups {
+		l.Set(Owner{PathGroup, uint64(id)}, l.pathGroup(id, g))
+	}
+	for addr, p := range d.TunnelPeers {
+		l.Set(tunnelPeerOwner(addr), tunnelPeer(addr, p))
+	}
+	for in, path := range d.LSPs {
+		l.Set(Owner{LSP, uint64(in)}, lsp(in, path))
+	}
+	for id, a := range d.Attachments {
+		l.Set(Owner{Attachment, uint64(id)}, l.Attachment(id, a))
+	}
+	vsis := keep(&l.wanted.VSIs, d.VSIs)
+	if regrouped {
+		vsis = maps.Clone(l.wanted.VSIs)
+		lazymap.Merge(&vsis, d.VSIs)
+	}
+	for id, v := range vsis {
+		l.Set(Owner{VSI, uint64(id)}, l.vsi(id, v))
+	}
+	l.applyMulticast(d, vsis)
+}
+
+// applyPorts reports whether an aggregate has other members, which flood groups name.
+func (l *Layout) applyPorts(d fib.Delta) (regrouped bool) {
+	var ports map[fib.PortID]bool
+	for id, a := range d.Aggregates {
+		old := l.wanted.Aggregates[id]
+		regrouped = regrouped || old == nil || a == nil || !slices.Equal(old.Members, a.Members)
+		lazymap.Put(&ports, id, true)
+	}
+	keep(&l.wanted.Aggregates, d.Aggregates)
+	for id := range keep(&l.wanted.TreePorts, d.TreePorts) {
+		lazymap.Put(&ports, id, true)
+	}
+	count := func(a *fib.Attachment, n int) {
+		if a != nil {
+			lazymap.Put(&l.attachmentsOn, a.Port, l.attachmentsOn[a.Port]+n)
+			lazymap.Put(&ports, a.Port, true)
+		}
+	}
+	for id, a := range d.Attachments {
+		count(l.wanted.Attachments[id], -1)
+		count(a, 1)
+	}
+	keep(&l.wanted.Attachments, d.Attachments)
+	for id, link := range d.CoreLinks {
+		if lazymap.Put(&ports, id.Port, true); link == nil {
+			delete(l.counterCells, id)
+			l.Set(coreLinkOwner(id), nil)
+		}
+	}
+	if len(ports) == 0 {
+		return false
+	}
+	keep(&l.wanted.CoreLinks, d.CoreLinks)
+	l.coreLinksOn = map[fib.PortID]int{}
+	for id := range l.wanted.CoreLinks {
+		l.coreLinksOn[id.Port]++
+	}
+	// Links that the switch counts already come first, and so keep their cells.
+	for _, counted := range [...]bool{true, false} {
+		for id, link := range l.wanted.CoreLinks {
+			port, _ := l.Ports.Number(id.Port)
+			if role := l.Wanted(entry.CorePortKey{Port: port, VLAN: id.VLAN}.Key()); ports[id.Port] && (role.Action() == entry.Subinterface) == counted {
+				l.Set(coreLinkOwner(id), l.coreLink(id, link))
+			}
+		}
+	}
+	for id := range ports {
+		l.Set(Owner{Port, uint64(id)}, l.port(id))
+	}
+	return regrouped
+}
+
+func (l *Layout) applyMulticast(d fib.Delta, changedVSIs map[fib.VSIID]*fib.VSI) {
+	for id, r := range d.Replications {
+		if old := l.wanted.Replications[id]; old != nil {
+			if delete(l.replicationsOf[old.VSI], id); len(l.replicationsOf[old.VSI]) == 0 {
+				delete(l.replicationsOf, old.VSI)
+			}
+		}
+		if r != nil {
+			ids := l.replicationsOf[r.VSI]
+			lazymap.Put(&ids, id, true)
+			lazymap.Put(&l.replicationsOf, r.VSI, ids)
+		}
+	}
+	for id, r := range keep(&l.wanted.Replications, d.Replications) {
+		l.Set(Owner{Replication, uint64(id)}, l.replication(id, r))
+	}
+	for id, s := range keep(&l.wanted.Snooping, d.Snooping) {
+		l.Set(Owner{Snooping, uint64(id)}, l.snooping(id, s))
+	}
+	for vsi := range changedVSIs {
+		if s := l.wanted.Snooping[vsi]; s != nil {
+			l.Set(Owner{Snooping, uint64(vsi)}, l.snooping(vsi, s))
+		}
+		for id := range l.replicationsOf[vsi] {
+			l.Set(Owner{Replication, uint64(id)}, l.replication(id, l.wanted.Replications[id]))
+		}
+	}
+	for k, g := range d.Groups {
+		l.Set(groupOwner(k), l.group(k, g))
+	}
+}
+
+// keep applies changes to wanted, and returns them.
+func keep[K comparable, V any](wanted *map[K]*V, changes map[K]*V) map[K]*V {
+	for id, v := range changes {
+		if v == nil {
+			delete(*wanted, id)
+		} else {
+			lazymap.Put(wanted, id, v)
+		}
+	}
+	return changes
+}
+
+// mark returns the entry that holds a ledger's mark, and matches no frame.
+func (t Target) mark(mark fib.Mark) []entry.Entry {
 	key := entry.RouterMACKey{Port: t.NoPort}
 	binary.BigEndian.PutUint32(key.MAC[markOffset:], uint32(mark))
 	return []entry.Entry{{Key: key.Key(), Value: entry.NoActionArgs{}.Value()}}
 }
 
-// IsMark reports whether k is the key of a Mark.
+// IsMark reports whether k is the key of a mark.
 func (t Target) IsMark(k entry.Key) bool {
 	return k.Table == entry.RouterMAC && k.RouterMACKey().Port == t.NoPort
 }
@@ -55,63 +205,3 @@ func markOf(k entry.Key) fib.Mark {
 
 // Switch returns the entries that every switch has.
 func (Target) Switch() []entry.Entry { return []entry.Entry{entry.SendDigests()} }
-
-// CorePort returns the entries of a core port. Like the other methods, it
-// returns none for a nil object.
-func (t Target) CorePort(id fib.PortID, p *fib.CorePort) []entry.Entry {
-	port, ok := t.Ports.Number(id)
-	if p == nil || !ok {
-		return nil
-	}
-	role := entry.NoActionArgs{}.Value()
-	if p.NoMPLS {
-		role = entry.WithoutMPLSArgs{}.Value()
-	}
-	entries := []entry.Entry{
-		{Key: entry.CorePortKey{Port: port}.Key(), Value: role},
-		{Key: entry.RouterMACKey{Port: port, MAC: p.MAC}.Key(), Value: entry.NoActionArgs{}.Value()},
-	}
-	for class, meter := range puntMeters {
-		entries = append(entries, entry.Entry{Key: entry.PuntMeterKey{Port: port, Class: entry.PuntClass(class)}.Key(), Value: meter})
-	}
-	if p.MTU != 0 {
-		limit := entry.LimitLengthArgs{MaxLength: uint16(min(p.MTU+int(t.Trailer), math.MaxUint16))}
-		entries = append(entries, entry.Entry{Key: entry.CoreMTUKey{Port: port}.Key(), Value: limit.Value()})
-	}
-	return entries
-}
-
-// NextHop returns the entries of a next hop: one for ingress and one for egress.
-func (t Target) NextHop(id fib.NextHopID, n *fib.NextHop) []entry.Entry {
-	if n == nil {
-		return nil
-	}
-	port, ok := t.Ports.Number(n.Port)
-	if !ok {
-		return nil
-	}
-	tunnel := entry.TunnelUnlabelledArgs{Port: port, Src: n.Src, Dst: n.Dst}.Value()
-	if n.Transport != mpls.ImplicitNull {
-		tunnel = entry.TunnelLabelledArgs{Port: port, Src: n.Src, Dst: n.Dst, Label: n.Transport}.Value()
-	}
-	return []entry.Entry{
-		{Key: entry.NextHopKey{NextHop: id}.Key(), Value: entry.SetNextHopArgs{Port: port, Src: n.Src, Dst: n.Dst}.Value()},
-		{Key: entry.TunnelKey{NextHop: id}.Key(), Value: tunnel},
-	}
-}
-
-// LSP returns the entry of an incoming transport label.
-func (Target) LSP(in mpls.Label, l *fib.LSP) []entry.Entry {
-	var value entry.Value
-	switch {
-	case l == nil:
-		return nil
-	case l.NextHop == 0:
-		value = entry.LSPTerminateArgs{}.Value()
-	case l.Out == mpls.ImplicitNull:
-		value = entry.LSPPopArgs{NextHop: l.NextHop}.Value()
-	default:
-		value = entry.LSPSwapArgs{NextHop: l.NextHop, Label: l.Out}.Value()
-	}
-	return []entry.Entry{{Key: entry.LSPKey{Label: in}.Key(), Value: value}}
-}

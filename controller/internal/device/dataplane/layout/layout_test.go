@@ -32,7 +32,7 @@ func TestTheLargestMeshFloodsToTheOthersOnly(t *testing.T) {
 		})
 	}
 	values := map[entry.Key]entry.Value{}
-	for _, e := range (Target{Trailer: 4}).VSI(5, vsi) {
+	for _, e := range (&Layout{Target: Target{Trailer: 4}}).vsi(5, vsi) {
 		values[e.Key] = e.Value
 	}
 	for circuit, want := range map[fib.CircuitID][]fib.BridgePortID{1: {1, 2, 3, 4}, 2: {1, 2, 3, 4}, 3: {1, 2}, 4: {1, 2}} {

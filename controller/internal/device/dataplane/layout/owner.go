@@ -1,6 +1,9 @@
 package layout
 
 import (
+	"encoding/binary"
+	"net/netip"
+
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 )
@@ -8,7 +11,7 @@ import (
 // Owner is the wanted object that an entry stands for. The zero value is none.
 type Owner struct {
 	Kind Kind
-	ID   uint32
+	ID   uint64
 }
 
 // Kind is a kind of wanted object.
@@ -18,20 +21,67 @@ type Kind uint8
 const (
 	Switch Kind = iota + 1
 	Mark
-	CorePort
+	OAM
+	Port
+	CoreLink
 	NextHop
+	PathGroup
+	TunnelPeer
 	LSP
 	Attachment
 	VSI
+	Snooping
+	Replication
+	Group
 )
 
+// Signalled reports whether the objects of a kind are known only once signalling has run.
+func (k Kind) Signalled() bool { return k == NextHop || k == PathGroup || k == TunnelPeer || k == LSP }
+
+func coreLinkOwner(id fib.CoreLinkID) Owner {
+	return Owner{CoreLink, uint64(id.Port)<<16 | uint64(id.VLAN)}
+}
+
+func tunnelPeerOwner(addr netip.Addr) Owner {
+	return Owner{TunnelPeer, uint64(binary.BigEndian.Uint32(addr.AsSlice()))}
+}
+
+const groupVSIShift = 48
+
+func groupOwner(k fib.GroupKey) Owner {
+	id := uint64(k.VSI)<<groupVSIShift | uint64(k.VLAN)<<33 | uint64(k.Low)<<1
+	if k.IPv6 {
+		id++
+	}
+	return Owner{Group, id}
+}
+
+// Answerable returns the owner in whose outcome that of o is reported.
+func (l *Layout) Answerable(o Owner) Owner {
+	switch o.Kind {
+	case Attachment:
+		if join := l.Wanted(entry.CircuitKey{Circuit: fib.CircuitID(o.ID)}.Key()); join != entry.Absent {
+			return Owner{VSI, uint64(join.VSI())}
+		}
+	case PathGroup:
+		return Owner{NextHop, o.ID}
+	case Replication:
+		if r := l.wanted.Replications[fib.ReplicationID(o.ID)]; r != nil {
+			return Owner{Snooping, uint64(r.VSI)}
+		}
+	case Group:
+		return Owner{Snooping, o.ID >> groupVSIShift}
+	}
+	return o
+}
+
 // Owners works out whose each entry is, given only the entries. That is how a
-// new process takes over from the last.
+// new process takes over from the last. An entry that only a Whole Delta can claim may get no owner.
 func (t Target) Owners(entries []entry.Entry) []Owner {
 	byCircuit := map[fib.CircuitID]Owner{}
 	for _, e := range entries {
 		if e.Value.Action() == entry.JoinVSI {
-			byCircuit[e.Key.CircuitKey().Circuit] = Owner{VSI, uint32(e.Value.VSI())}
+			byCircuit[e.Key.CircuitKey().Circuit] = Owner{VSI, uint64(e.Value.VSI())}
 		}
 	}
 	owners := make([]Owner, len(entries))
@@ -44,43 +94,55 @@ func (t Target) Owners(entries []entry.Entry) []Owner {
 func (t Target) owner(e entry.Entry, byCircuit map[fib.CircuitID]Owner) Owner {
 	switch k := e.Key; k.Table {
 	case entry.CorePort:
-		return t.portOwner(k.CorePortKey().Port)
+		return t.linkOwner(k.CorePortKey())
 	case entry.RouterMAC:
 		if t.IsMark(k) {
 			return Owner{Kind: Mark}
 		}
-		return t.portOwner(k.RouterMACKey().Port)
+		return t.linkOwner(entry.CorePortKey{Port: k.RouterMACKey().Port, VLAN: k.RouterMACKey().VLAN})
 	case entry.CoreMTU:
-		return t.portOwner(k.CoreMTUKey().Port)
+		return t.linkOwner(entry.CorePortKey(k.CoreMTUKey()))
 	case entry.PuntMeter:
-		return t.portOwner(k.PuntMeterKey().Port)
+		if id, ok := t.Ports.ID(k.PuntMeterKey().Port); ok {
+			return Owner{Port, uint64(id)}
+		}
+	case entry.Path:
+		return Owner{PathGroup, uint64(k.PathKey().NextHop)}
+	case entry.EgressPath:
+		return Owner{PathGroup, uint64(k.EgressPathKey().NextHop)}
+	case entry.TunnelEnd:
+		return tunnelPeerOwner(k.TunnelEndKey().PeerIP)
+	case entry.LSPPath:
+		return Owner{LSP, uint64(k.LSPPathKey().Label)}
 	case entry.NextHop:
-		return Owner{NextHop, uint32(k.NextHopKey().NextHop)}
+		return Owner{NextHop, uint64(k.NextHopKey().NextHop)}
 	case entry.Tunnel:
-		return Owner{NextHop, uint32(k.TunnelKey().NextHop)}
+		return Owner{NextHop, uint64(k.TunnelKey().NextHop)}
 	case entry.LSP:
-		return Owner{LSP, uint32(k.LSPKey().Label)}
+		return Owner{LSP, uint64(k.LSPKey().Label)}
 	case entry.AC:
-		return Owner{Attachment, uint32(e.Value.Circuit())}
-	case entry.StormMeter:
-		return Owner{Attachment, uint32(k.StormMeterKey().AC)}
+		return Owner{Attachment, uint64(e.Value.Circuit())}
+	case entry.CircuitMeter:
+		return Owner{Attachment, uint64(k.CircuitMeterKey().Circuit)}
 	case entry.Circuit:
 		return byCircuit[k.CircuitKey().Circuit]
 	case entry.PW, entry.Egress:
 		return byCircuit[e.Value.Circuit()]
 	case entry.Unicast:
-		return Owner{VSI, uint32(k.UnicastKey().VSI)}
+		return Owner{VSI, uint64(k.UnicastKey().VSI)}
 	case entry.FloodGroup:
-		return Owner{VSI, uint32(k.FloodGroupKey().Group / groupsPerVSI)}
+		if group := k.FloodGroupKey().Group; !IsSnoopingGroup(group) {
+			return Owner{VSI, uint64(group / groupsPerVSI)}
+		}
 	case entry.LearnDigest:
 		return Owner{Kind: Switch}
 	}
 	return Owner{}
 }
 
-func (t Target) portOwner(number uint32) Owner {
-	if id, ok := t.Ports.ID(number); ok {
-		return Owner{CorePort, uint32(id)}
+func (t Target) linkOwner(k entry.CorePortKey) Owner {
+	if id, ok := t.Ports.ID(k.Port); ok {
+		return coreLinkOwner(fib.CoreLinkID{Port: id, VLAN: k.VLAN})
 	}
 	return Owner{}
 }

@@ -24,8 +24,23 @@ func NewPorts(ids map[string]fib.PortID, numbers map[string]uint32) *Ports {
 	return p
 }
 
-// Number returns the switch's number for a configured port.
+// firstAggregate is the pipeline's number for the first aggregate, above those of its ports.
+const firstAggregate = 512
+
+func (p *Ports) numbersOf(ids []fib.PortID) (numbers []uint32) {
+	for _, id := range ids {
+		if number, ok := p.Number(id); ok {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers
+}
+
+// Number returns the switch's number for a configured port or an aggregate.
 func (p *Ports) Number(id fib.PortID) (uint32, bool) {
+	if n, ok := id.Aggregate(); ok {
+		return firstAggregate + uint32(n), true
+	}
 	if p == nil {
 		return uint32(id), true
 	}
@@ -35,6 +50,9 @@ func (p *Ports) Number(id fib.PortID) (uint32, bool) {
 
 // ID is the inverse of Number.
 func (p *Ports) ID(number uint32) (fib.PortID, bool) {
+	if n := number - firstAggregate; n < fib.MaxAggregates {
+		return fib.AggregatePort(int(n)), true
+	}
 	if p == nil {
 		return fib.PortID(number), true
 	}

@@ -17,38 +17,48 @@ const (
 	maxLength = math.MaxUint16 - 64
 )
 
-// VSI returns the entries of a VSI, its MACs aside.
-func (t Target) VSI(id fib.VSIID, v *fib.VSI) []entry.Entry {
+// FloodGroup returns the group of all a VSI's bridge ports.
+func FloodGroup(id fib.VSIID) uint16 { return uint16(id) * groupsPerVSI }
+
+// vsi returns the entries of a VSI, its MACs aside.
+func (l *Layout) vsi(id fib.VSIID, v *fib.VSI) []entry.Entry {
 	if v == nil {
 		return nil
 	}
-	entries := make([]entry.Entry, 0, len(v.Labels)+3*len(v.Ports)+groupsPerVSI)
-	add := func(k entry.Key, v entry.Value) { entries = append(entries, entry.Entry{Key: k, Value: v}) }
-	for _, l := range v.Labels {
-		add(entry.PWKey{Label: l.Label}.Key(), pwIngress(l))
+	entries := make(list, 0, len(v.Labels)+3*len(v.Ports)+groupsPerVSI)
+	add := entries.add
+	for _, in := range v.Labels {
+		add(entry.PWKey{Label: in.Label}.Key(), pwIngress(in))
+		if in.Peer.IsValid() {
+			add(entry.TunnelPWKey{Label: in.Label, PeerIP: in.Peer}.Key(), entry.PeerLabelArgs{}.Value())
+		}
 	}
 	if len(v.Ports) == 0 {
 		return entries
 	}
 
 	mesh := largestMesh(v.Ports)
-	firstGroup := uint16(id) * groupsPerVSI
+	firstGroup := FloodGroup(id)
 	var all, outsideMesh []entry.Replica
 	for _, p := range v.Ports {
-		unicast, egress, replicas := t.bridgePort(p)
+		unicast, egress := l.bridgePort(p)
 		if egress == entry.Absent {
 			continue
 		}
 		group := firstGroup
-		all = append(all, replicas...)
+		all = l.appendReplicas(all, p)
 		if mesh != 0 && p.Group == mesh {
 			group++
 		} else {
-			outsideMesh = append(outsideMesh, replicas...)
+			outsideMesh = l.appendReplicas(outsideMesh, p)
 		}
 		add(entry.EgressKey{BridgePort: p.ID}.Key(), egress)
 		add(entry.UnicastKey{VSI: id, BridgePort: p.ID, Epoch: p.Epoch}.Key(), unicast)
-		add(entry.CircuitKey{Circuit: p.Circuit}.Key(), t.join(id, v, p, group))
+		add(entry.CircuitKey{Circuit: p.Circuit}.Key(), l.join(id, v, p, group))
+		if v.PuntBPDUs {
+			add(entry.CircuitTrapKey{Circuit: p.Circuit, MAC: bridgeGroup}.Key(), entry.TrapCircuitArgs{}.Value())
+			add(entry.CircuitMeterKey{Circuit: p.Circuit, Class: entry.CircuitPunts}.Key(), circuitPunts)
+		}
 	}
 	add(entry.FloodGroupKey{Group: firstGroup}.Key(), entry.Group(all))
 	add(entry.FloodGroupKey{Group: firstGroup + 1}.Key(), entry.Group(outsideMesh))
@@ -73,20 +83,30 @@ func (t Target) join(id fib.VSIID, v *fib.VSI, p fib.BridgePort, group uint16) e
 }
 
 // bridgePort returns the ways in which frames reach a bridge port and leave it.
-func (t Target) bridgePort(p fib.BridgePort) (unicast, egress entry.Value, replicas []entry.Replica) {
-	if ac := p.AC; ac != nil {
-		port, ok := t.Ports.Number(ac.Port)
-		if !ok {
-			return entry.Absent, entry.Absent, nil
-		}
-		return entry.ToPortArgs{Port: port}.Value(), acEgress(p), []entry.Replica{{BridgePort: p.ID, Port: port}}
+func (t Target) bridgePort(p fib.BridgePort) (unicast, egress entry.Value) {
+	if p.PW != nil {
+		return entry.ToNextHopArgs{NextHop: p.PW.NextHop}.Value(), pwEgress(p)
 	}
-	for _, id := range p.PW.FloodPorts {
-		if port, ok := t.Ports.Number(id); ok {
+	if port, ok := t.Ports.Number(p.AC.Port); ok {
+		return entry.ToPortArgs{Port: port}.Value(), acEgress(p)
+	}
+	return entry.Absent, entry.Absent
+}
+
+// appendReplicas adds one for each physical port that a flooded frame may leave by.
+func (l *Layout) appendReplicas(replicas []entry.Replica, p fib.BridgePort) []entry.Replica {
+	var ports []fib.PortID
+	if p.PW != nil {
+		ports = p.PW.FloodPorts
+	} else {
+		ports = []fib.PortID{p.AC.Port}
+	}
+	for _, id := range ports {
+		for _, port := range l.physical(id) {
 			replicas = append(replicas, entry.Replica{BridgePort: p.ID, Port: port})
 		}
 	}
-	return entry.ToNextHopArgs{NextHop: p.PW.NextHop}.Value(), pwEgress(p), replicas
+	return replicas
 }
 
 func acEgress(p fib.BridgePort) entry.Value {

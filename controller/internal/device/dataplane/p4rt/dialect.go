@@ -24,7 +24,7 @@ type Dialect struct {
 // gets a rate that no port reaches.
 const (
 	leastChipRate, leastChipBurst = 12, 2
-	openChipRate, openChipBurst   = 1 << 32, 1 << 20
+	openChipRate, openChipBurst   = 1 << 37, 1 << 20
 )
 
 // Widths is the size in bytes of each match field, parameter and packet-out field.

@@ -21,29 +21,29 @@ func (s *Store) forget(t entry.Table) {
 		}
 		s.review(k, c)
 	}
-	if t == entry.StormMeter {
-		for id := range s.wanted.attachments {
-			s.openStormMeters(id)
+	if t == entry.CircuitMeter {
+		for id := range s.layout.Attachments() {
+			s.openCircuitMeters(id)
 		}
 	}
 }
 
-// openNewStormMeters is for each AC that is about to get frames.
-func (s *Store) openNewStormMeters() {
+// openNewCircuitMeters is for each AC that is about to get frames.
+func (s *Store) openNewCircuitMeters() {
 	for k, c := range s.dirty {
 		if k.Table == entry.AC && c.owner.Kind == layout.Attachment && c.want != entry.Absent {
-			s.openStormMeters(fib.CircuitID(c.owner.ID))
+			s.openCircuitMeters(fib.CircuitID(c.owner.ID))
 		}
 	}
 }
 
-// openStormMeters has the meters written that an AC does not set. Its frames meet
+// openCircuitMeters has the meters written that an AC does not set. Its frames meet
 // them all the same, and an earlier process may have left a rate there.
-func (s *Store) openStormMeters(ac fib.CircuitID) {
-	for class := range entry.NumStormClasses {
-		if k := (entry.StormMeterKey{AC: ac, Class: class}).Key(); s.cells[k.Table][k] == nil {
+func (s *Store) openCircuitMeters(ac fib.CircuitID) {
+	for class := range entry.NumACMeters {
+		if k := (entry.CircuitMeterKey{Circuit: ac, Class: class}).Key(); s.cells[k.Table][k] == nil && s.opts.Schema.Holds(k) {
 			c := s.cell(k)
-			c.have, c.owner = entry.Unknown, layout.Owner{Kind: layout.Attachment, ID: uint32(ac)}
+			c.have, c.owner = entry.Unknown, layout.Owner{Kind: layout.Attachment, ID: uint64(ac)}
 			s.review(k, c)
 		}
 	}

@@ -24,10 +24,10 @@ const (
 	dismiss = admit + layout.PriorityTwoTags
 	// activate lets frames into a VSI, once all their ways out are there.
 	activate = dismiss + layout.PriorityTwoTags
-	// release removes what nothing refers to any longer, and then next hops.
-	release        = activate + 1
-	releaseNextHop = release + 1
-	numStages      = releaseNextHop + 1
+	// release removes what nothing refers to any longer, and releaseLast what that referred to.
+	release     = activate + 1
+	releaseLast = release + 1
+	numStages   = releaseLast + 1
 )
 
 // A step gives a cell a value, which may be one on the way to the wanted one.
@@ -72,11 +72,21 @@ func (s *Store) stageOf(k entry.Key, c *cell) stage {
 			return release
 		}
 		return connect
-	case entry.CorePort:
+	case entry.EgressMember:
+		// Without it a member sends every copy, and with another aggregate's, none.
+		if c.have == entry.Absent {
+			return stop
+		}
+		return releaseLast
+	case entry.LSP:
+		if c.want.Action() == entry.LSPMultipath {
+			return activate
+		}
+	case entry.CorePort, entry.Path, entry.EgressPath, entry.Bucket, entry.EgressBucket:
 		return connect
 	case entry.AC:
 		return admit + layout.PriorityTwoTags - rank(k)
-	case entry.Circuit:
+	case entry.Circuit, entry.Snooping, entry.MulticastGroup:
 		return activate
 	}
 	return prepare
@@ -84,14 +94,21 @@ func (s *Store) stageOf(k entry.Key, c *cell) stage {
 
 func removalStage(k entry.Key) stage {
 	switch k.Table {
-	case entry.Circuit, entry.CorePort, entry.Unicast, entry.FloodGroup:
+	case entry.Circuit, entry.CorePort, entry.Unicast, entry.Snooping:
 		return stop
+	case entry.FloodGroup:
+		if layout.IsSnoopingGroup(k.FloodGroupKey().Group) {
+			return releaseLast
+		}
+		return stop
+	case entry.Path, entry.EgressPath, entry.Bucket, entry.EgressBucket:
+		return connect
 	case entry.AC:
 		return dismiss + rank(k) - layout.PriorityDefault
 	case entry.PW:
 		return dismiss
-	case entry.NextHop, entry.Tunnel:
-		return releaseNextHop
+	case entry.NextHop, entry.Tunnel, entry.EgressMember:
+		return releaseLast
 	default:
 		return release
 	}
@@ -103,7 +120,8 @@ func rank(k entry.Key) stage {
 
 // interim returns the value that a cell must have while egress entries change.
 func (s *Store) interim(k entry.Key, c *cell) entry.Value {
-	if c.have == entry.Absent || c.want == entry.Absent {
+	// A snooping group that is about to go still gets frames.
+	if c.have == entry.Absent || c.want == entry.Absent && (k.Table != entry.FloodGroup || removalStage(k) == stop) {
 		return c.have
 	}
 	switch k.Table {

@@ -30,12 +30,12 @@ type snapshot struct {
 }
 
 // Load reads the whole switch. The first time, it adopts what it finds, and
-// returns that. A pipeline that was just pushed has no storm meter set, which
+// returns that. A pipeline that was just pushed has no circuit meter set, which
 // spares the longest read.
 func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Adoption, error) {
 	s.written = nil
 	for t := range entry.NumTables {
-		if !Holds(t) {
+		if !Holds(t) || !s.opts.Schema.Has(t) {
 			continue
 		}
 		if Blind(c.Dialect, t) {
@@ -43,7 +43,7 @@ func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Ado
 			continue
 		}
 		queries := s.opts.Schema.Queries(t)
-		if t == entry.StormMeter && pushed {
+		if t == entry.CircuitMeter && pushed {
 			queries = nil
 		}
 		found, err := s.read(ctx, c, t, queries)
@@ -51,7 +51,7 @@ func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Ado
 			return nil, err
 		}
 		for k := range found.entries {
-			if s.loaded && s.opts.Target.IsMark(k) && s.cells[t][k] == nil {
+			if s.loaded && s.layout.IsMark(k) && s.cells[t][k] == nil {
 				return nil, ErrForeignMark
 			}
 		}
@@ -75,7 +75,7 @@ func (s *Store) adopt() *fib.Adoption {
 			entries = append(entries, entry.Entry{Key: k, Value: c.have})
 		}
 	}
-	for i, owner := range s.opts.Target.Owners(entries) {
+	for i, owner := range s.layout.Owners(entries) {
 		k := entries[i].Key
 		c := s.dirty[k]
 		c.want, c.owner = c.have, owner
@@ -83,8 +83,8 @@ func (s *Store) adopt() *fib.Adoption {
 		s.adopted[owner] = true
 		s.review(k, c)
 	}
-	s.set(layout.Owner{Kind: layout.Switch}, s.opts.Target.Switch())
-	adoption := s.opts.Target.Adoption(entries)
+	s.set(layout.Owner{Kind: layout.Switch}, s.layout.Switch())
+	adoption := s.layout.Adoption(entries)
 	return &adoption
 }
 
@@ -97,8 +97,8 @@ func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, 
 	var meters []entry.Key
 	err := s.call(ctx, func() {
 		s.written = map[entry.Key]bool{}
-		if t == entry.StormMeter {
-			meters = s.stormMetersInUse()
+		if t == entry.CircuitMeter {
+			meters = s.circuitMetersInUse()
 		}
 	})
 	if err != nil {
@@ -108,7 +108,7 @@ func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, 
 	for _, k := range meters {
 		queries = append(queries, s.opts.Schema.KeyQuery(k))
 	}
-	if t != entry.StormMeter {
+	if t != entry.CircuitMeter {
 		queries = append(queries, s.opts.Schema.Query(t))
 	}
 	found, err := s.read(ctx, c, t, queries)
@@ -123,12 +123,12 @@ func (s *Store) Audit(ctx context.Context, c *p4rt.Client, t entry.Table) (int, 
 	return differences, err
 }
 
-// stormMetersInUse lists those that are set, or that a frame can meet.
-func (s *Store) stormMetersInUse() []entry.Key {
-	keys := slices.Collect(maps.Keys(s.cells[entry.StormMeter]))
-	for id := range s.wanted.attachments {
-		for class := range entry.NumStormClasses {
-			if k := (entry.StormMeterKey{AC: id, Class: class}).Key(); s.cells[k.Table][k] == nil {
+// circuitMetersInUse lists those that are set, or that a frame can meet.
+func (s *Store) circuitMetersInUse() []entry.Key {
+	keys := slices.Collect(maps.Keys(s.cells[entry.CircuitMeter]))
+	for id := range s.layout.Attachments() {
+		for class := range entry.NumACMeters {
+			if k := (entry.CircuitMeterKey{Circuit: id, Class: class}).Key(); s.cells[k.Table][k] == nil && s.opts.Schema.Holds(k) {
 				keys = append(keys, k)
 			}
 		}

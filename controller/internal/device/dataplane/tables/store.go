@@ -2,7 +2,6 @@
 package tables
 
 import (
-	"cmp"
 	"log/slog"
 	"sync"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
-	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Options configures a Store.
@@ -37,7 +35,7 @@ type Store struct {
 	applied bool // ever
 
 	batch  *entry.Batch
-	wanted objects
+	layout layout.Layout
 	seq    uint64
 	cells  [entry.NumTables]map[entry.Key]*cell
 	owned  map[layout.Owner][]entry.Key
@@ -48,7 +46,7 @@ type Store struct {
 	purging bool
 	dirty   map[entry.Key]*cell
 	failed  map[entry.Key]error
-	fresh   map[fib.CircuitID]bool
+	fresh   map[counterCell]bool
 	// written is what changed while an audit was reading, and nil at other times.
 	written   map[entry.Key]bool
 	reported  map[layout.Owner]error
@@ -63,22 +61,16 @@ type cell struct {
 // pending is what Run has yet to take. It holds one value for each key, so it is
 // never larger than the state.
 type pending struct {
-	objects
-	seq          uint64
+	fib.Delta
 	changed      bool
-	fresh        map[fib.CircuitID]bool
-	whole        bool
+	fresh        map[counterCell]bool
 	sweep, purge bool
 	ports        *layout.Ports
 }
 
-type objects struct {
-	mark        fib.Mark
-	corePorts   map[fib.PortID]*fib.CorePort
-	nextHops    map[fib.NextHopID]*fib.NextHop
-	lsps        map[mpls.Label]*fib.LSP
-	attachments map[fib.CircuitID]*fib.Attachment
-	vsis        map[fib.VSIID]*fib.VSI
+type counterCell struct {
+	counter entry.Counter
+	index   int
 }
 
 // New returns a Store that wants nothing yet.
@@ -88,6 +80,7 @@ func New(opts Options) *Store {
 		owned: map[layout.Owner][]entry.Key{}, adopted: map[layout.Owner]bool{},
 		dirty: map[entry.Key]*cell{}, failed: map[entry.Key]error{},
 	}
+	s.layout = layout.Layout{Target: opts.Target, Set: s.set, Wanted: s.want, FreshLink: s.freshLink}
 	for t := range s.cells {
 		s.cells[t] = map[entry.Key]*cell{}
 	}
@@ -99,21 +92,16 @@ func (s *Store) Apply(d fib.Delta) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := &s.pending
-	p.seq, s.applied = d.Seq, true
-	n := d.Objects() + len(d.FreshCircuits)
-	if n == 0 && d.Mark == 0 && !d.Whole {
+	p.Merge(d)
+	if s.applied = true; d.Objects()+len(d.FreshCircuits) == 0 && d.Mark == 0 && !d.Whole {
 		return
 	}
-	p.mark, p.whole = cmp.Or(d.Mark, p.mark), p.whole || d.Whole
-	for id, l := range d.CoreLinks {
-		lazymap.Put(&p.corePorts, id.Port, l)
-	}
-	lazymap.Merge(&p.nextHops, d.NextHops)
-	lazymap.Merge(&p.lsps, d.LSPs)
-	lazymap.Merge(&p.attachments, d.Attachments)
-	lazymap.Merge(&p.vsis, d.VSIs)
 	for _, id := range d.FreshCircuits {
-		lazymap.Put(&p.fresh, id, true)
+		lazymap.Put(&p.fresh, counterCell{entry.CircuitIn, int(id)}, true)
+		lazymap.Put(&p.fresh, counterCell{entry.CircuitOut, int(id)}, true)
+		if id < fib.MaxACs && s.opts.Schema.HasCounter(entry.PolicerDrops) {
+			lazymap.Put(&p.fresh, counterCell{entry.PolicerDrops, int(id)}, true)
+		}
 	}
 	p.changed = true
 	s.signal()
@@ -163,8 +151,7 @@ func (s *Store) takePorts() {
 	s.pending.ports = nil
 	s.mu.Unlock()
 	if ports != nil {
-		s.opts.Target.Ports = ports
-		s.lay(s.wanted)
+		s.layout.SetPorts(ports)
 	}
 }
 
@@ -176,40 +163,32 @@ func (s *Store) take() bool {
 		s.mu.Unlock()
 		return false
 	}
-	s.pending = pending{seq: p.seq, ports: p.ports}
+	s.pending = pending{Delta: fib.Delta{Seq: p.Seq}, ports: p.ports}
 	s.mu.Unlock()
 
-	s.seq = p.seq
+	s.seq = p.Seq
 	lazymap.Merge(&s.fresh, p.fresh)
-	s.lay(p.objects)
+	s.layout.Apply(p.Delta)
 	if p.sweep {
 		s.sweep()
-	} else if p.whole {
+	} else if p.Whole {
 		s.sweepUnconfigured()
 	}
 	return p.changed
 }
 
-func (s *Store) lay(o objects) {
-	t := s.opts.Target
-	if o.mark != 0 {
-		s.set(layout.Owner{Kind: layout.Mark}, t.Mark(o.mark))
+func (s *Store) want(k entry.Key) entry.Value {
+	if c := s.cells[k.Table][k]; c != nil {
+		return c.want
 	}
-	layEach(s, layout.CorePort, &s.wanted.corePorts, o.corePorts, t.CorePort)
-	layEach(s, layout.NextHop, &s.wanted.nextHops, o.nextHops, t.NextHop)
-	layEach(s, layout.LSP, &s.wanted.lsps, o.lsps, t.LSP)
-	layEach(s, layout.Attachment, &s.wanted.attachments, o.attachments, t.Attachment)
-	layEach(s, layout.VSI, &s.wanted.vsis, o.vsis, t.VSI)
+	return entry.Absent
 }
 
-func layEach[K ~uint16 | ~uint32, V any](s *Store, kind layout.Kind, wanted *map[K]*V, changes map[K]*V, entries func(K, *V) []entry.Entry) {
-	for id, v := range changes {
-		if v == nil {
-			delete(*wanted, id)
-		} else {
-			lazymap.Put(wanted, id, v)
-		}
-		s.set(layout.Owner{Kind: kind, ID: uint32(id)}, entries(id, v))
+func (s *Store) freshLink(link uint16) {
+	lazymap.Put(&s.fresh, counterCell{entry.LinkIn, int(link)}, true)
+	lazymap.Put(&s.fresh, counterCell{entry.LinkOut, int(link)}, true)
+	for cell, end := entry.GrowthCells(uint32(link)); cell < end; cell++ {
+		lazymap.Put(&s.fresh, counterCell{entry.LinkGrowth, cell}, true)
 	}
 }
 
@@ -223,7 +202,7 @@ func (s *Store) sweep() {
 // frames to a port that has another customer by now.
 func (s *Store) sweepUnconfigured() {
 	for owner := range s.adopted {
-		if owner.Kind != layout.LSP && owner.Kind != layout.NextHop {
+		if !owner.Kind.Signalled() {
 			s.set(owner, nil)
 		}
 	}
@@ -231,7 +210,7 @@ func (s *Store) sweepUnconfigured() {
 		if !s.adopted[c.owner] {
 			continue
 		}
-		if port := s.cells[entry.CorePort][entry.CorePortKey{Port: c.want.Port()}.Key()]; port == nil || port.want == entry.Absent {
+		if s.want(entry.CorePortKey{Port: c.want.Port(), VLAN: c.want.VLAN()}.Key()) == entry.Absent {
 			s.set(c.owner, nil)
 		}
 	}
@@ -246,10 +225,13 @@ func (s *Store) set(owner layout.Owner, entries []entry.Entry) {
 			c.want = entry.Absent
 		}
 	}
-	keys := make([]entry.Key, len(entries))
-	for i, e := range entries {
+	keys := make([]entry.Key, 0, len(entries))
+	for _, e := range entries {
+		if !s.opts.Schema.Holds(e.Key) {
+			continue
+		}
 		c := s.cell(e.Key)
-		keys[i], c.want, c.owner = e.Key, e.Value, owner
+		keys, c.want, c.owner = append(keys, e.Key), e.Value, owner
 		s.review(e.Key, c)
 	}
 	for _, k := range old {

@@ -20,7 +20,7 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 	backoff := p4rt.Backoff{Min: 100 * time.Millisecond, Max: 30 * time.Second}
 	var retry <-chan time.Time
 	// An AC that is adopted as it stands may have had other limits.
-	adoptedBlind := len(s.adopted) > 0 && Blind(c.Dialect, entry.StormMeter)
+	adoptedBlind := len(s.adopted) > 0 && Blind(c.Dialect, entry.CircuitMeter)
 	for owed := true; ; {
 		s.takePorts()
 		s.takeSweep()
@@ -32,7 +32,7 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 			took := s.take()
 			if owed = owed || took; took && adoptedBlind {
 				adoptedBlind = false
-				s.forget(entry.StormMeter)
+				s.forget(entry.CircuitMeter)
 			}
 			if err := s.flush(ctx, c); err != nil {
 				return err
@@ -93,8 +93,8 @@ func (s *Store) flush(ctx context.Context, c *p4rt.Client) error {
 		return nil
 	}
 	s.includeRefused()
-	if Blind(c.Dialect, entry.StormMeter) {
-		s.openNewStormMeters()
+	if Blind(c.Dialect, entry.CircuitMeter) {
+		s.openNewCircuitMeters()
 	}
 	stages, cells := s.plan(), s.dirty
 	s.dirty = map[entry.Key]*cell{}
@@ -189,8 +189,8 @@ func (w *writer) write(ctx context.Context, at stage, steps []step) error {
 
 func (s *Store) resetCounters(ctx context.Context, c *p4rt.Client) error {
 	var updates []*p4v1.Update
-	for id := range s.fresh {
-		updates = append(updates, s.opts.Schema.ResetCell(entry.CircuitIn, int(id)), s.opts.Schema.ResetCell(entry.CircuitOut, int(id)))
+	for cell := range s.fresh {
+		updates = append(updates, s.opts.Schema.ResetCell(cell.counter, cell.index))
 	}
 	for batch := range slices.Chunk(updates, p4rt.MaxBatch) {
 		refusals, err := c.Write(ctx, batch)
@@ -199,7 +199,7 @@ func (s *Store) resetCounters(ctx context.Context, c *p4rt.Client) error {
 		}
 		// A later attempt would wipe out the new owner's traffic.
 		if i := slices.IndexFunc(refusals, func(r *p4rt.Refusal) bool { return r != nil }); i >= 0 {
-			s.opts.Logger.Warn("the switch refused to reset a circuit's counters", "error", refusals[i])
+			s.opts.Logger.Warn("the switch refused to reset a counter", "error", refusals[i])
 		}
 	}
 	s.fresh = nil
@@ -211,19 +211,16 @@ func (s *Store) report(owed bool) {
 	var failing map[layout.Owner]error
 	result := fib.Result{Seq: s.seq}
 	for k, err := range s.failed {
-		owner := s.cells[k.Table][k].owner
-		result.Lingering = result.Lingering || s.cells[k.Table][k].have != entry.Absent
-		if owner.Kind == layout.Attachment {
-			if c := s.cells[entry.Circuit][entry.CircuitKey{Circuit: fib.CircuitID(owner.ID)}.Key()]; c != nil {
-				owner = c.owner
-			}
-		}
-		lazymap.Put(&failing, owner, err)
+		c := s.cells[k.Table][k]
+		result.Lingering = result.Lingering || c.have != entry.Absent
+		lazymap.Put(&failing, s.layout.Answerable(c.owner), err)
 	}
 	note := func(owner layout.Owner, err error) {
 		switch owner.Kind {
 		case layout.VSI:
 			lazymap.Put(&result.VSIs, fib.VSIID(owner.ID), err)
+		case layout.Snooping:
+			lazymap.Put(&result.Snooping, fib.VSIID(owner.ID), err)
 		case layout.NextHop:
 			lazymap.Put(&result.NextHops, fib.NextHopID(owner.ID), err)
 		}
@@ -240,7 +237,7 @@ func (s *Store) report(owed bool) {
 	}
 	owed = owed || result.Lingering != s.lingering
 	s.reported, s.lingering = failing, result.Lingering
-	if owed || result.VSIs != nil || result.NextHops != nil {
+	if owed || result.VSIs != nil || result.NextHops != nil || result.Snooping != nil {
 		s.opts.Report(result)
 	}
 }

@@ -88,7 +88,7 @@ func (p *program) addAction(from *p4config.Action) Name {
 	for _, param := range from.GetParams() {
 		f := field{Name: name(param.GetName()), Bits: param.GetBitwidth()}
 		a.Params = append(a.Params, f)
-		if !slices.Contains(p.Params, f) {
+		if !slices.ContainsFunc(p.Params, func(other field) bool { return other.Name == f.Name }) {
 			p.Params = append(p.Params, f)
 		}
 	}
@@ -101,7 +101,9 @@ func (p *program) addAction(from *p4config.Action) Name {
 // Name is a name in both languages.
 type Name struct{ P4, Go string }
 
-var initialisms = []string{"ac", "lsp", "mac", "mpls", "mtu", "pw", "tpid", "vid", "vlan", "vsi"}
+var initialisms = []string{"ac", "gre", "ip", "lsp", "mac", "mpls", "mtu", "oam", "pw", "tpid", "udp", "vid", "vlan", "vsi"}
+
+var mixedCase = strings.NewReplacer("Ipv", "IPv", "Vlans", "VLANs")
 
 func name(p4 string) Name {
 	n := Name{P4: p4}
@@ -109,7 +111,7 @@ func name(p4 string) Name {
 		if slices.Contains(initialisms, word) {
 			word = strings.ToUpper(word)
 		}
-		n.Go += strings.ToUpper(word[:1]) + word[1:]
+		n.Go += mixedCase.Replace(strings.ToUpper(word[:1]) + word[1:])
 	}
 	return n
 }
@@ -135,7 +137,7 @@ type field struct {
 var types = []struct{ suffix, name string }{
 	{"bridge_port", "fib.BridgePortID"}, {"port", "uint32"}, {"vsi", "fib.VSIID"}, {"circuit", "fib.CircuitID"},
 	{"epoch", "fib.Epoch"}, {"split_horizon", "fib.SplitHorizonGroup"}, {"next_hop", "fib.NextHopID"},
-	{"label", "mpls.Label"}, {"tpid", "ether.TPID"},
+	{"_ip", "netip.Addr"}, {"punt_class", "PuntClass"}, {"label", "mpls.Label"}, {"tpid", "ether.TPID"},
 	{"vid", "ether.VLANID"}, {"vlan", "ether.VLANID"}, {"vlan_mask", "ether.VLANID"},
 }
 
@@ -157,22 +159,26 @@ func (f field) Type() string {
 
 // Encoder returns the function that makes a number of the field's value.
 func (f field) Encoder() string {
-	switch f.Bits {
-	case 1:
+	switch f.Type() {
+	case "bool":
 		return "fromBool"
-	case 48:
+	case "ether.MAC":
 		return "fromMAC"
+	case "netip.Addr":
+		return "fromAddr"
 	}
 	return "uint64"
 }
 
 // Decoder is the inverse of Encoder.
 func (f field) Decoder() string {
-	switch f.Bits {
-	case 1:
+	switch f.Type() {
+	case "bool":
 		return "toBool"
-	case 48:
+	case "ether.MAC":
 		return "toMAC"
+	case "netip.Addr":
+		return "toAddr"
 	}
 	return f.Type()
 }
