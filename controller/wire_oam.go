@@ -53,7 +53,7 @@ func (t *term) consult(ctx context.Context, look func(oam.LSPs)) error {
 func (t *term) configureOAM(local []netip.Addr) {
 	r := t.config.Router
 	c := oam.Config{
-		Enabled: !r.NoOAM && !slices.Contains(t.driver.Lacks(), fib.MPLSOAM),
+		Enabled: !r.NoOAM,
 		Address: cmp.Or(r.LDP.TransportAddress, r.LDP.LSRID), Loopbacks: local, Links: map[fib.CoreLinkID][]netip.Addr{},
 	}
 	if r.BGP != nil {

@@ -1,23 +1,17 @@
 package intent
 
-import (
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
-	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
-)
+import "github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
 
 const oamEnabled = "mpls/oam/config/enabled"
 
 func (k *check) readOAM(router *cursor) {
-	if k.router.NoOAM = !router.flag(oamEnabled); !k.router.NoOAM && router.sets(oamEnabled) {
-		k.needs(router, oamEnabled, fib.MPLSOAM)
-	}
+	k.router.NoOAM = !router.flag(oamEnabled)
 }
 
 func (k *check) readPWBFD(remote *cursor) *BFD {
 	c := remote.in("enable-bfd/config")
 	timing := readBFDTiming(c)
 	if timing != nil {
-		k.needs(c, "enabled", fib.MPLSOAM)
 		c.take(&k.used.pwSessions, 1, bfd.MaxSessions, "PWs with BFD")
 	}
 	return timing

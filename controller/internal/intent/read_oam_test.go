@@ -1,10 +1,6 @@
 package intent
 
-import (
-	"testing"
-
-	"github.com/p4vpls/p4vpls/controller/internal/fib"
-)
+import "testing"
 
 const (
 	oamOff = "NI[default] mpls/oam/config/enabled=false\n"
@@ -25,6 +21,5 @@ func init() {
 func TestBFDInAPWNeedsOAM(t *testing.T) {
 	expectFault(t, newPE(t, Options{}).set(base+pwBFD).try(oamOff), "oam/config/enabled", "while a PW has BFD")
 	expectFault(t, newPE(t, Options{}).set(base+oamOff).try(pwBFD), "oam/config/enabled", "while a PW has BFD")
-	expectFault(t, newPE(t, Options{Lacks: []fib.Feature{fib.MPLSOAM}}).try(base+pwBFD), "enabled", "compiled without MPLS OAM")
 	expect(t, newPE(t, Options{}).set(base+pwBFD).set(oamOff+"-$PW/remote/enable-bfd").last.Router.NoOAM, true)
 }
