@@ -15,16 +15,17 @@ import (
 
 // A pipeline is a program whose objects are bound to the ids of its P4Info.
 type pipeline struct {
-	config    *p4v1.ForwardingPipelineConfig
-	program   *engine.Program
-	image     *kernel.Image // nil unless the kernel runs the program
-	tables    []*table
-	counters  []array[engine.Counter]
-	meters    []array[engine.Meter]
-	digests   []*digest
-	packetIn  packetHeader
-	packetOut packetHeader
-	ager      *ager
+	config       *p4v1.ForwardingPipelineConfig
+	program      *engine.Program
+	image        *kernel.Image // nil unless the kernel runs the program
+	tables       []*table
+	counters     []array[engine.Counter]
+	counterUnits map[uint32]configv1.CounterSpec_Unit
+	meters       []array[engine.Meter]
+	digests      []*digest
+	packetIn     packetHeader
+	packetOut    packetHeader
+	ager         *ager
 }
 
 func (s *Switch) loadPipeline(config *p4v1.ForwardingPipelineConfig) (*pipeline, error) {
@@ -52,6 +53,10 @@ func (p *pipeline) bind(s *Switch, info *configv1.P4Info) (err error) {
 	}
 	if p.counters, err = bindArrays(info.GetCounters(), p.program.Counters); err != nil {
 		return err
+	}
+	p.counterUnits = map[uint32]configv1.CounterSpec_Unit{}
+	for _, c := range info.GetCounters() {
+		p.counterUnits[c.GetPreamble().GetId()] = c.GetSpec().GetUnit()
 	}
 	if p.meters, err = bindArrays(info.GetMeters(), p.program.Meters); err != nil {
 		return err
