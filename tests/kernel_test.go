@@ -2,6 +2,7 @@ package tests
 
 import (
 	"fmt"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -86,6 +87,10 @@ func TestKernelRestartAndUpgradeLoseNoFrame(t *testing.T) {
 	onKernel(t, func(t *testing.T, l *lab.Lab) {
 		pe1, pe2, h1, h2 := twoSites(l)
 		restartGracefully(pe1, pe2)
+		if setpriv, err := exec.LookPath("setpriv"); err == nil {
+			// What the systemd unit grants, and what reaching the lab's pins takes.
+			pe1.Wrapper = []string{setpriv, "--bounding-set", "-all,+net_admin,+net_raw,+net_bind_service,+bpf,+perfmon,+sys_ptrace"}
+		}
 		up(t, l)
 		tr := startTraffic(t, l, h1, h2)
 		quiet := nthStation(1)

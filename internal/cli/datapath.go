@@ -41,17 +41,19 @@ func (d *datapathFlags) register(cmd *cobra.Command) {
 }
 
 func registerPinDir(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "pin-dir", "", "`DIR` in a BPF file system, where the kernel datapath outlives its process (default "+softswitch.DefaultPinDir+")")
+	cmd.Flags().StringVar(dir, "pin-dir", "", "`DIR` in a BPF file system, where the kernel datapath outlives its process (default "+softswitch.DefaultPinDir+", or $P4VPLS_PIN_DIR)")
 }
 
 func (d *datapathFlags) datapath() string {
 	return cmp.Or(string(d.choice), os.Getenv("P4VPLS_DATAPATH"))
 }
 
+func pinDirOr(flag string) string { return cmp.Or(flag, os.Getenv("P4VPLS_PIN_DIR")) }
+
 // finish leaves the environment out of it for an outside switch, which makes its own choice.
 func (d *datapathFlags) finish(opts *controller.Options) {
 	if opts.Datapath, opts.PinDir = string(d.choice), d.pinDir; opts.Target == controller.EmbeddedTarget {
-		opts.Datapath = d.datapath()
+		opts.Datapath, opts.PinDir = d.datapath(), pinDirOr(d.pinDir)
 	}
 }
 
@@ -84,7 +86,7 @@ A PE that is to be started again does not need this.`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-			return controller.Cleanup(cmd.Context(), pinDir, log)
+			return controller.Cleanup(cmd.Context(), pinDirOr(pinDir), log)
 		},
 	}
 	registerPinDir(cmd, &pinDir)

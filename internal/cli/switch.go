@@ -83,7 +83,7 @@ func (f *switchFlags) serve(ctx context.Context, log *slog.Logger) (err error) {
 
 	sw := softswitch.New(softswitch.Options{DeviceID: f.deviceID, Logger: log})
 	defer func() { err = errors.Join(err, sw.Close()) }()
-	if err := sw.SetDatapath(softswitch.Datapath(f.datapath()), f.pinDir); err != nil {
+	if err := sw.SetDatapath(softswitch.Datapath(f.datapath()), pinDirOr(f.pinDir)); err != nil {
 		return err
 	}
 	sw.Resume(nil)

@@ -27,8 +27,9 @@ type sites struct {
 }
 
 // overPW is h1 - pe1 - pe2 - h2.
-func overPW(b *testing.B, target lab.Target) sites {
-	l := newLab(b, target)
+func overPW(b *testing.B, target lab.Target) sites { return joinByPW(newLab(b, target)) }
+
+func joinByPW(l *lab.Lab) sites {
 	pe1, pe2 := l.PE("pe1"), l.PE("pe2")
 	l.Core(pe1, pe2)
 	l.Mesh("blue", 100, pe1, pe2)
@@ -45,14 +46,19 @@ func overPW(b *testing.B, target lab.Target) sites {
 
 // overBridges has a Linux bridge in the place of each PE. It fails on a kernel without bridges.
 func overBridges(b *testing.B) (sites, error) {
+	return overLinux(b, func(n *vnet.Node, _ int) error { return bridge(n.Ends) })
+}
+
+// overLinux has join set up each of the two nodes between the hosts.
+func overLinux(b *testing.B, join func(n *vnet.Node, i int) error) (sites, error) {
 	l := newLab(b, lab.Embedded)
 	nodes := []*vnet.Node{l.Node("h1"), l.Node("bridge1"), l.Node("bridge2"), l.Node("h2")}
 	for i, n := range nodes[1:] {
 		_, err := l.Net.Connect(nodes[i], "east", n, "west")
 		l.Check(err)
 	}
-	for _, n := range nodes[1:3] {
-		if err := n.Do(func() error { return bridge(n.Ends) }); err != nil {
+	for i, n := range nodes[1:3] {
+		if err := n.Do(func() error { return join(n, i) }); err != nil {
 			return sites{}, err
 		}
 	}
