@@ -48,8 +48,8 @@ func inKernel(tb testing.TB, dir string, ports uint32) *Switch {
 	return sw
 }
 
-// passes reports whether Linux takes a frame from a veth.
-func passes(frame []byte) bool {
+// vethCarries reports whether Linux takes a frame from a veth.
+func vethCarries(frame []byte) bool {
 	return len(frame) >= 20 || len(frame) >= 14 && !slices.Contains([]uint16{0x8100, 0x88a8}, be.Uint16(frame[12:]))
 }
 
@@ -119,9 +119,9 @@ func TestKernelAgainstInterpreter(t *testing.T) {
 				var expected []int
 				oracle, interpreter := embedded(t)
 				want := play(t, target{interpreter.client, func(port uint32, frame []byte) (out []output) {
-					if port == DefaultCPUPort || wires.senders[port] != nil && passes(frame) {
+					if port == DefaultCPUPort || wires.senders[port] != nil && vethCarries(frame) {
 						out = slices.DeleteFunc(interpreter.process(port, lengthen(frame)), func(o output) bool {
-							return wires.senders[o.port] == nil || !passes(o.frame)
+							return wires.senders[o.port] == nil || !vethCarries(o.frame)
 						})
 					}
 					expected = append(expected, len(out))
@@ -132,7 +132,7 @@ func TestKernelAgainstInterpreter(t *testing.T) {
 				got := play(t, target{sw.Client(), func(port uint32, frame []byte) []output {
 					if port == DefaultCPUPort {
 						sw.Inject(port, lengthen(frame))
-					} else if d := sw.kernel.Load(); wires.senders[port] != nil && passes(frame) {
+					} else if d := sw.kernel.Load(); wires.senders[port] != nil && vethCarries(frame) {
 						before := d.PortCounts(port).Received
 						wires.senders[port].send(lengthen(frame))
 						eventually(t, "the frame is received", func() bool { return d.PortCounts(port).Received > before })
