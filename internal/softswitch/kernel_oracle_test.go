@@ -110,7 +110,7 @@ func allCounts(tb testing.TB, sw *Switch) (lines []string) {
 }
 
 func TestKernelAgainstInterpreter(t *testing.T) {
-	const ports = 4
+	const ports = 10
 	dir, wires := pinDir(t), newRig(t, ports)
 	for _, p := range programs() {
 		for seed := range *kernelSeeds {

@@ -138,6 +138,7 @@ func (c *compiler) compile() {
 		c.Deparser = append(c.Deparser, h)
 		c.HeadBytes += h.Size
 	}
+	c.optimize()
 }
 
 func (c *compiler) checkOutline() {

@@ -24,7 +24,7 @@ type compiler struct {
 	layout  *layout
 	maps    *programMaps
 	cpuPort uint32
-	live    *liveness
+	live    *engine.Liveness
 
 	reserved         int
 	homes            map[engine.Reg]*home
@@ -62,7 +62,7 @@ func compile(im *Image) (asm.Instructions, error) {
 		Listing: &im.program.Listing, layout: im.layout, maps: &im.maps, cpuPort: im.cpuPort,
 		homes: map[engine.Reg]*home{}, words: map[engine.Reg][]word{},
 	}
-	c.live, c.depth = newLiveness(c.Listing, true), parserDepth(c.Listing)
+	c.live, c.depth = engine.NewLiveness(c.Listing, true), parserDepth(c.Listing)
 	c.tooShort, c.segment, c.finish = c.newLabel(), c.newLabel(), c.newLabel()
 	for range c.Code {
 		c.at = append(c.at, c.newLabel())
@@ -113,7 +113,7 @@ func (c *compiler) pipeline() {
 	c.store(c.outPort, r0)
 	c.write(std.EgressPort, r0)
 	c.writeConst(std.EgressSpec, 0)
-	if live := c.live.before(c.Egress); live.has(std.PacketLength) {
+	if live := c.live.Before(c.Egress); live.Has(std.PacketLength) {
 		c.read(r0, std.Length)
 		c.opConst(asm.And, r0, engine.Ones(32))
 		c.write(std.PacketLength, r0)

@@ -43,10 +43,10 @@ func (c *compiler) hash(h engine.Hash) {
 	if c.constant(r2, uint64(crc.invert)); isCRC {
 		c.share(region, c.layout.crcs[h.Algorithm])
 	}
-	var checked regSet
+	var checked engine.RegSet
 	for _, f := range h.Inputs {
-		if valid := c.home(f.Valid); valid.slot != nil && !checked.has(f.Valid) {
-			checked.add(f.Valid)
+		if valid := c.home(f.Valid); valid.slot != nil && !checked.Has(f.Valid) {
+			checked.Add(f.Valid)
 			c.jumpSlot(*valid.slot, asm.JEq, 0, partial)
 		}
 	}

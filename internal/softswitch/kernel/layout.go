@@ -94,7 +94,8 @@ const (
 const (
 	tableDefault = 0
 	tableMasks   = 4 // a list of rows that hold only a mask and its highest priority
-	tableBuckets = 8
+	tableEntries = 8 // how many
+	tableBuckets = 12
 
 	rowAction = 4
 

@@ -59,6 +59,10 @@ func (c *compiler) apply(t *engine.Table, noteHit func(hit uint64)) {
 	}
 	miss := c.newLabel()
 	c.share(region, tl.at)
+	if !tl.direct {
+		c.loadFrom(r0, region, u32(tableEntries))
+		c.jumpIf(r0, asm.JEq, 0, miss)
+	}
 	if c.gather(t.Layout); t.Ternary {
 		c.findBest(tl, miss)
 	} else {

@@ -74,8 +74,8 @@ func (c *compiler) houseRegisters() {
 	single(c.Std.Length, 64)
 	single(c.Std.Digest, 16)
 
-	read := newLiveness(c.Listing, false).before(c.Parser)
-	unwritten := func(w word) bool { return slices.ContainsFunc(w.regs, read.has) }
+	read := engine.NewLiveness(c.Listing, false).Before(c.Parser)
+	unwritten := func(w word) bool { return slices.ContainsFunc(w.regs, read.Has) }
 	slices.SortStableFunc(frame, func(a, b word) int { return cmp.Compare(b.size.Sizeof(), a.size.Sizeof()) })
 	c.zeroFrom = c.reserve(0, wordSize)
 	for _, zeroed := range []bool{true, false} {
@@ -92,18 +92,18 @@ func (c *compiler) houseRegisters() {
 
 // wireHeaders lists the headers that are parsed, emitted or copied.
 func (c *compiler) wireHeaders() []*engine.Header {
-	var wire regSet
+	var wire engine.RegSet
 	for _, h := range c.Deparser {
-		wire.add(h.Valid)
+		wire.Add(h.Valid)
 	}
 	for _, in := range c.Code {
 		if in.Op == engine.OpExtract {
-			wire.add(c.Headers[in.Imm].Valid)
+			wire.Add(c.Headers[in.Imm].Valid)
 		} else if in.Op == engine.OpCopy {
-			wire.add(in.Dst, in.A)
+			wire.Add(in.Dst, in.A)
 		}
 	}
-	return slices.DeleteFunc(slices.Clone(c.Headers), func(h *engine.Header) bool { return !wire.has(h.Valid) })
+	return slices.DeleteFunc(slices.Clone(c.Headers), func(h *engine.Header) bool { return !wire.Has(h.Valid) })
 }
 
 func (c *compiler) packHeader(h *engine.Header) {
@@ -198,10 +198,10 @@ func (c *compiler) compare(a engine.Reg, op asm.JumpOp, b engine.Reg, to label) 
 
 // changedByEgress lists the words of memory that each replica must find as ingress left them.
 func (c *compiler) changedByEgress() (offsets []int) {
-	live := c.live.before(c.Egress)
+	live := c.live.Before(c.Egress)
 	for _, in := range c.Code[c.Egress:] {
-		for _, r := range targets(c.Listing, in) {
-			if h := c.home(r); (live.has(r) || r == c.Std.Length) && h.slot != nil {
+		for _, r := range c.Targets(in) {
+			if h := c.home(r); (live.Has(r) || r == c.Std.Length) && h.slot != nil {
 				offsets = append(offsets, int(h.offset)&^(wordSize-1))
 			}
 		}

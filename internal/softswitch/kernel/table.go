@@ -128,7 +128,7 @@ func (t *table) put(m engine.Match) {
 	link, old := t.locate(m)
 	if old == 0 {
 		t.store32(link, uint32(t.finish(t.load32(link))))
-		t.useMask(m, 1)
+		t.account(m, 1)
 		return
 	}
 	r := t.finish(t.load32(t.node(old) + nodeNext))
@@ -145,11 +145,13 @@ func (t *table) remove(m engine.Match) {
 	if link, r := t.locate(m); r != 0 {
 		t.store32(link, t.load32(t.node(r)+nodeNext))
 		t.retired = append(t.retired, r)
-		t.useMask(m, -1)
+		t.account(m, -1)
 	}
 }
 
-func (t *table) useMask(m engine.Match, change int) {
+// account notes that an entry has come or gone.
+func (t *table) account(m engine.Match, change int) {
+	t.store32(t.at+tableEntries, t.load32(t.at+tableEntries)+uint32(change))
 	if t.mask == 0 {
 		return
 	}

@@ -24,12 +24,12 @@ func (c *compiler) stage(from, to int) {
 	end := c.newLabel()
 	for pc := from; pc < to; pc++ {
 		c.place(c.at[pc])
-		c.instruction(c.Code[pc], c.live.after(pc), end)
+		c.instruction(c.Code[pc], c.live.After(pc), end)
 	}
 	c.place(end)
 }
 
-func (c *compiler) instruction(in engine.Instr, live regSet, end label) {
+func (c *compiler) instruction(in engine.Instr, live engine.RegSet, end label) {
 	switch in.Op {
 	case engine.OpHalt:
 		c.jump(end)
@@ -40,9 +40,9 @@ func (c *compiler) instruction(in engine.Instr, live regSet, end label) {
 	case engine.OpCopy:
 		c.copyHeader(in.Dst, in.A)
 	case engine.OpAddHeader:
-		c.addHeader(c.Headers[in.Imm], live.has(c.Std.Length))
+		c.addHeader(c.Headers[in.Imm], live.Has(c.Std.Length))
 	case engine.OpRemoveHeader:
-		c.removeHeader(c.Headers[in.Imm], live.has(c.Std.Length))
+		c.removeHeader(c.Headers[in.Imm], live.Has(c.Std.Length))
 	case engine.OpExtract:
 		h := c.Headers[in.Imm]
 		c.peek(h.Size)
@@ -62,7 +62,7 @@ func (c *compiler) instruction(in engine.Instr, live regSet, end label) {
 		c.write(in.Dst, r0)
 	case engine.OpApply:
 		c.apply(c.Applied[in.Imm], func(hit uint64) {
-			if live.has(in.Dst) {
+			if live.Has(in.Dst) {
 				c.writeConst(in.Dst, hit)
 			}
 		})
@@ -71,7 +71,7 @@ func (c *compiler) instruction(in engine.Instr, live regSet, end label) {
 	case engine.OpMeter:
 		c.meter(c.MeterArrays[in.Imm], in.A, in.Dst)
 	default:
-		if live.has(in.Dst) {
+		if live.Has(in.Dst) {
 			c.compute(in)
 		}
 	}
