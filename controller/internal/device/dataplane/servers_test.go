@@ -63,7 +63,7 @@ func TestLinkStateComesFromTheServer(t *testing.T) {
 	onEachTofinoServer(t, func(t *testing.T, sw *testSwitch) {
 		sw.links.SetLink("eth2", true)
 		r := start(t, sw)
-		want := map[string]bool{"eth1": false, "eth2": true, "eth3": false, "eth8": false, "eth9": false}
+		want := map[string]bool{"eth1": false, "eth2": true, "eth3": false, "eth4": false, "eth8": false, "eth9": false}
 		if !maps.Equal(r.seen.Links, want) {
 			t.Errorf("links at the adoption: %v, want %v", r.seen.Links, want)
 		}

@@ -35,7 +35,7 @@ func TestMain(m *testing.M) {
 	os.Exit(vnettest.Main(m))
 }
 
-var allPorts = []uint32{1, 2, 3, 8, 9}
+var allPorts = []uint32{1, 2, 3, 4, 8, 9}
 
 // A testSwitch is a switch with allPorts.
 type testSwitch struct {

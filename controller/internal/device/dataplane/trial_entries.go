@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -24,10 +25,12 @@ const (
 	trialVLANIn, trialVLANOut = 4093, 4094
 	trialMTU, trialStormLimit = 500, 100
 	trialNextHop, trialLSP    = 1, 1000
+	trialPathGroup            = 2
 	trialPW, trialPWLabel     = fib.MaxACs, 2000
 )
 
 var (
+	trialPeer   = netip.MustParseAddr("192.0.2.1")
 	trialRouter = ether.MAC{2, 0x70, 0x34, 0, 0, 1}
 	trialTalker = ether.MAC{2, 0x70, 0x34, 0, 0, 2}
 	trialSilent = ether.MAC{2, 0x70, 0x34, 0, 0, 3}
@@ -43,6 +46,9 @@ func (t *trial) nothing() fib.Delta {
 		CoreLinks: map[fib.CoreLinkID]*fib.CoreLink{{Port: t.in}: nil}, NextHops: map[fib.NextHopID]*fib.NextHop{trialNextHop: nil},
 		LSPs: map[mpls.Label]*fib.LSP{trialLSP: nil}, Attachments: map[fib.CircuitID]*fib.Attachment{trialACIn: nil},
 		VSIs: map[fib.VSIID]*fib.VSI{trialVSI: nil}, MACs: []fib.MACChange{trialMAC(trialTalker), trialMAC(trialSilent)},
+		OAM: &fib.OAMPunts{}, Aggregates: map[fib.PortID]*fib.Aggregate{fib.AggregatePort(0): nil},
+		PathGroups: map[fib.NextHopID]*fib.PathGroup{trialPathGroup: nil}, TunnelPeers: map[netip.Addr]*fib.TunnelPeer{trialPeer: nil},
+		Snooping: map[fib.VSIID]*fib.Snooping{trialVSI: nil}, Groups: map[fib.GroupKey]*fib.Group{{VSI: trialVSI}: nil},
 	}
 	for i := range d.MACs {
 		d.MACs[i].Remove = true
@@ -62,6 +68,22 @@ func (t *trial) core() fib.Delta {
 			NextHop: trialNextHop, FloodPorts: []fib.PortID{t.in}, Label: trialPWLabel + 1,
 		}}},
 	}
+	return d
+}
+
+// features adds to core an entry in each table of the features that the pipeline has.
+func (t *trial) features() fib.Delta {
+	d := t.core()
+	d.OAM = &fib.OAMPunts{Echo: true, BFD: true}
+	d.Attachments[trialACIn] = &fib.Attachment{Port: t.in, Policer: fib.Policer{BitsPerSecond: 8e6, BurstOctets: 1e5}}
+	d.Aggregates[fib.AggregatePort(0)] = &fib.Aggregate{Members: []fib.PortID{t.out}, Active: []fib.PortID{t.out}, LACP: true}
+	d.PathGroups[trialPathGroup] = &fib.PathGroup{Members: []fib.NextHopID{trialNextHop}}
+	if !slices.Contains(t.Lacks(), fib.EqualCostPaths) {
+		d.LSPs[trialLSP] = &fib.LSP{NextHop: trialPathGroup, Paths: [fib.MaxPaths]fib.LSPPath{{NextHop: trialNextHop, Out: trialLSP + 1}}}
+	}
+	d.TunnelPeers[trialPeer], d.VSIs[trialVSI].Labels[0].Peer = &fib.TunnelPeer{Local: trialPeer.Next()}, trialPeer
+	d.VSIs[trialVSI].PuntBPDUs = true
+	d.Snooping[trialVSI], d.Groups[fib.GroupKey{VSI: trialVSI}] = &fib.Snooping{}, &fib.Group{}
 	return d
 }
 
@@ -121,7 +143,7 @@ func (t *trial) writeEntries(ctx context.Context) (string, error) {
 	static.Static, moved.NextHops[trialNextHop].Dst = true, trialTalker
 	// The first Delta only waits until the Driver has the ports' numbers.
 	err := cmp.Or(t.write(ctx, t.nothing()), t.verify(ctx, t.core(), 0), t.verify(ctx, moved, 0),
-		t.verify(ctx, t.access(trialMAC(trialTalker), static), 2))
+		t.verify(ctx, t.features(), 0), t.verify(ctx, t.access(trialMAC(trialTalker), static), 2))
 	t.written = err == nil
 	for table := range entry.FloodGroup {
 		err = errors.Join(err, t.faults[table])

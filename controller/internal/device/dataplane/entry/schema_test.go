@@ -101,6 +101,8 @@ func TestEnumsAreThoseOfTheProgram(t *testing.T) {
 		"punt_class_t": {
 			"OTHER": int(PuntOther), "ARP_BROADCAST": int(PuntARPBroadcast), "ARP_UNICAST": int(PuntARPUnicast),
 			"IGP": int(PuntIGP), "LDP": int(PuntLDP), "BGP": int(PuntBGP), "BFD": int(PuntBFD),
+			"OAM": int(PuntOAM), "VCCV_BFD": int(PuntVCCVBFD), "LACP": int(PuntLACP), "BPDU": int(PuntBPDU),
+			"CIRCUIT_TRAP": int(PuntCircuitTrap), "SNOOPED": int(PuntSnooped),
 		},
 	} {
 		if theirs := enumOfProgram(t, name); !maps.Equal(ours, theirs) {
