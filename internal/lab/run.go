@@ -52,6 +52,7 @@ var topologies = []topology{
 	{name: "bgp", build: bgp},
 	{name: "discovery", build: discovery},
 	{name: "ring", build: ring},
+	{name: "multicast", build: multicast},
 	{name: "ospf", build: ospf, needs: needOSPF},
 }
 

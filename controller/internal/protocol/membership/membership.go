@@ -52,8 +52,8 @@ type member struct {
 type source struct {
 	addr    netip.Addr // zero for any
 	expires time.Time
-	// leaving says that some host has left, and none has asked again.
-	leaving bool
+	// leaving says that some host has left and none has joined since, and asked that the querier has then asked for it.
+	leaving, asked bool
 }
 
 var anySource = []netip.Addr{{}}
@@ -146,7 +146,7 @@ func (m *Machine) hasten(q Query, now time.Time) {
 	for port, who := range m.groups[q.Group] {
 		for i, s := range who.sources {
 			if s.leaving && end.Before(s.expires) && (len(q.Sources) == 0 || slices.Contains(q.Sources, s.addr)) {
-				who.sources[i].expires = end
+				who.sources[i].expires, who.sources[i].asked = end, true
 				m.schedule(memberKey{q.Group, port}, who)
 			}
 		}
@@ -191,7 +191,7 @@ func (m *Machine) Tick(now time.Time) []Query {
 		m.revision++
 	}
 	for key := range m.expiry.Expired(now) {
-		if m.Complete() {
+		if m.Complete() || !slices.ContainsFunc(m.groups[key.group][key.port].sources, func(s source) bool { return !s.asked }) {
 			m.remove(key)
 		} else {
 			// A host that nobody asks has no reason to speak again.

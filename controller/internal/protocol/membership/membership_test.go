@@ -139,6 +139,16 @@ func TestALeaveEndsOnlyItsOwnPortAndOnlyIfNobodyAnswers(t *testing.T) {
 	r.expect(hostB)
 }
 
+func TestALeaveCountsBeforeTheFirstQueryIsAnswered(t *testing.T) {
+	r := newRig(t, silent)
+	r.Query(uplink, router, general, r.now)
+	r.report(hostA, ToExclude)
+	r.report(hostA, ToInclude)
+	r.ask()
+	r.wait(2 * sec)
+	r.expect()
+}
+
 func TestAGroupEndsWithItsLastSource(t *testing.T) {
 	r := queriedRig(t)
 	r.report(hostA, Allow, s1, s2)

@@ -1,0 +1,173 @@
+package tests
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/p4vpls/p4vpls/internal/lab"
+	"github.com/p4vpls/p4vpls/internal/lab/vnet"
+)
+
+// lineup is how many groups the benchmarks hold.
+const lineup = 8192
+
+func nthChannel(n int) netip.Addr { return netip.AddrFrom4([4]byte{239, 2, byte(n >> 8), byte(n)}) }
+
+// iptv declares a source at pe1, and viewers with fast leave at pe2.
+func iptv(b *testing.B, viewers int) (l *lab.Lab, source *lab.Host, at []*lab.Host) {
+	l = newLab(b, embedded)
+	pe1, pe2, source, first := twoSites(l)
+	for at = []*lab.Host{first}; len(at) < viewers; {
+		at = append(at, site(l, fmt.Sprint("viewer", len(at)), pe2))
+	}
+	site(l, "idle1", pe1)
+	site(l, "idle2", pe2)
+	snoop(pe1, pe2)
+	querierAt(pe1).Set("query-interval", 30000)
+	for _, h := range at {
+		snoopedPoint(h).Set("fast-leave", true)
+	}
+	// All the viewers' reports share one PW.
+	pe1.Config.VSI(blue).Point(pe2.Point()).Set("multicast/config/fast-leave", true)
+	up(b, l)
+	l.AwaitSnooping(blue, pe1, pe2)
+	return l, source, at
+}
+
+func awaitGroups(l *lab.Lab, n int) {
+	for _, pe := range l.PEs {
+		pe.Await("network-instances/network-instance[name=blue]/multicast/state/group-count", strconv.Itoa(n))
+	}
+}
+
+func channels(first, n int) []netip.Addr {
+	groups := make([]netip.Addr, n)
+	for i := range groups {
+		groups[i] = nthChannel(first + i)
+	}
+	return groups
+}
+
+func reportsFor(b *testing.B, h *lab.Host, change layers.IGMPv3GroupRecordType, groups []netip.Addr, inReport int) (frames []vnet.Frame) {
+	for some := range slices.Chunk(groups, inReport) {
+		frames = append(frames, igmpReport(b, h, change, some...))
+	}
+	return frames
+}
+
+// zapper times a group's first frame at a viewer.
+type zapper struct {
+	l       *lab.Lab
+	source  *lab.Host
+	socket  *os.File
+	arrived chan arrival
+}
+
+type arrival struct {
+	frame vnet.Frame
+	at    time.Time
+}
+
+func newZapper(l *lab.Lab, source, viewer *lab.Host) *zapper {
+	z := &zapper{l: l, source: source, socket: packetSocket(l, source), arrived: make(chan arrival, 1024)}
+	_, err := viewer.Receive(func(frame []byte) {
+		select {
+		case z.arrived <- arrival{vnet.ParseFrame(frame), time.Now()}:
+		default:
+		}
+	})
+	l.Check(err)
+	return z
+}
+
+func packetSocket(l *lab.Lab, h *lab.Host) *os.File {
+	socket, err := h.Open()
+	l.Check(err)
+	l.Net.Defer(func() { socket.Close() })
+	return socket
+}
+
+// firstFrame sends to a group every 200 µs until a frame arrives.
+func (z *zapper) firstFrame(b *testing.B, group netip.Addr) time.Time {
+	f := vnet.GroupFrame(z.source.MAC, group)
+	pace := time.NewTicker(200 * time.Microsecond)
+	defer pace.Stop()
+	for end := time.Now().Add(10 * time.Second); time.Now().Before(end); {
+		select {
+		case a := <-z.arrived:
+			if f.SamePayload(a.frame) {
+				return a.at
+			}
+		case <-pace.C:
+			_, err := z.socket.Write(f.Bytes())
+			z.l.Check(err)
+		}
+	}
+	b.Fatalf("%v never arrived", group)
+	return time.Time{}
+}
+
+// BenchmarkJoinToFirstFrame has a viewer join the last of 8,192 groups, which both PEs then have
+// to program. Use -benchtime 200x.
+func BenchmarkJoinToFirstFrame(b *testing.B) {
+	l, source, viewers := iptv(b, 2)
+	viewer, holder := viewers[0], viewers[1]
+	l.Check(holder.Send(reportsFor(b, holder, layers.IGMPToEx, channels(0, lineup-1), 180)...))
+	z, socket := newZapper(l, source, viewer), packetSocket(l, viewer)
+	var times []time.Duration
+	for i := 0; b.Loop(); i++ {
+		awaitGroups(l, lineup-1)
+		group := nthChannel(lineup + i%lineup)
+		join, began := igmpReport(b, viewer, layers.IGMPToEx, group).Bytes(), time.Now()
+		_, err := socket.Write(join)
+		l.Check(err)
+		times = append(times, z.firstFrame(b, group).Sub(began))
+		l.Check(viewer.Send(igmpReport(b, viewer, layers.IGMPToIn, group)))
+	}
+	checkNothingFlooded(b, l)
+	slices.Sort(times)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(times[len(times)/2].Seconds()*1000, "median-ms")
+	b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
+}
+
+// BenchmarkJoinRate has a viewer join 8,192 new groups, four in a report, and stops the clock when the
+// last one's frames arrive through both PEs. Every group is then tried. Use -benchtime 5x.
+func BenchmarkJoinRate(b *testing.B) {
+	l, source, viewers := iptv(b, 1)
+	viewer, groups := viewers[0], channels(0, lineup)
+	z, joins := newZapper(l, source, viewer), reportsFor(b, viewer, layers.IGMPToEx, groups, 4)
+	var total time.Duration
+	for b.Loop() {
+		began := time.Now()
+		l.Check(viewer.Send(joins...))
+		total += z.firstFrame(b, groups[lineup-1]).Sub(began)
+		awaitGroups(l, lineup)
+		for _, group := range groups {
+			z.firstFrame(b, group)
+		}
+		l.Check(viewer.Send(reportsFor(b, viewer, layers.IGMPToIn, groups, 180)...))
+		awaitGroups(l, 0)
+	}
+	checkNothingFlooded(b, l)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(lineup, "groups")
+	b.ReportMetric(float64(b.N*lineup)/total.Seconds(), "joins/s")
+}
+
+// checkNothingFlooded makes sure that no frame arrived for want of snooping.
+func checkNothingFlooded(b *testing.B, l *lab.Lab) {
+	for _, pe := range l.PEs {
+		c := pe.Multicast(blue).Counters
+		if c["missed"]+c["point-limit"]+c["service-limit"]+c["table-full"]+c["no-replication"]+c["switch-refused"] > 0 {
+			b.Fatalf("%s met a limit: %v", pe, c)
+		}
+	}
+}
