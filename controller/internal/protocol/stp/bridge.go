@@ -118,6 +118,9 @@ type member struct {
 	promised vector
 	// unsaid says that the vector has got worse since the last BPDU, so no agreement can be to it.
 	unsaid bool
+	// staleWhile runs from when the port stopped being designated. Should it be so again that soon, an
+	// agreement may be to its earlier proposal, and both ends of the link could forward as designated.
+	staleWhile timer
 	// exit is the CIST's vector of the BPDU that brought an MSTI's.
 	exit vector
 
@@ -264,7 +267,8 @@ func (b *bridge) tick() {
 			p.operEdge = true
 		}
 		for _, m := range p.members {
-			countDown(&m.fdWhile, &m.rrWhile, &m.rbWhile, &m.tcWhile, &m.rcvdInfoWhile)
+			p.newInfo = p.newInfo || m.staleWhile == tickTime && m.proposing
+			countDown(&m.staleWhile, &m.fdWhile, &m.rrWhile, &m.rbWhile, &m.tcWhile, &m.rcvdInfoWhile)
 			if m.infoIs == infoReceived && m.rcvdInfoWhile == 0 {
 				m.infoIs = infoAged
 				p.starved = p.starved || m == p.cist() && p.config.Guard == intent.LoopGuard
@@ -319,7 +323,7 @@ func (b *bridge) setEnabled(p *port, enabled bool) {
 	for _, m := range p.members {
 		m.proposing, m.proposed, m.agree, m.disputed, m.infoIs = false, false, false, false, infoDisabled
 		if m.clearAgreed(); enabled {
-			m.infoIs, m.fdWhile = infoAged, b.config.MaxAge
+			m.infoIs = infoAged
 		}
 	}
 }

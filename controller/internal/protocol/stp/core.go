@@ -56,10 +56,12 @@ type peer struct {
 	bridge ether.MAC
 	// heard says that it has spoken since its PW came up, and left that it then said farewell.
 	heard, left bool
+	inRegion    bool
 	silentWhen  timer
 }
 
 func (p *peer) present() bool { return p.Up && !p.left }
+func (p *peer) foreign() bool { return p.present() && !p.inRegion }
 func (p *peer) silent() bool  { return p.present() && p.silentWhen == 0 }
 
 func (b *bridge) corePort() *port { return b.ports[0] }
@@ -117,7 +119,7 @@ func (b *bridge) receiveFromPeer(address netip.Addr, in *bpdu) {
 	}
 	// What we sent before its end of the PW was up is lost.
 	port.newInfo = port.newInfo || !p.heard || p.left
-	p.heard, p.left = true, false
+	p.heard, p.left, p.inRegion = true, false, b.inRegion(in)
 	p.silentWhen = max(b.config.Hello, in.cist.times.withinLimits().hello) + tickTime
 	if in.kind != tcnBPDU {
 		p.bridge = in.cist.vector.bridge.Address()
@@ -180,8 +182,8 @@ func (b *bridge) peersAgree(m *member) bool {
 }
 
 // isPE reports whether a root is one that no access port may lead to. The core leads to the
-// island's other PEs even if their BPDUs do not come by it, and word of ourselves is stale.
+// island's other PEs, unless they are cut off, even if their BPDUs do not come by it. Word of ourselves is stale.
 func (b *bridge) isPE(root BridgeID) bool {
 	return root.Address() == b.config.Address ||
-		b.standing != CutOff && slices.ContainsFunc(b.peers, func(p *peer) bool { return p.bridge == root.Address() })
+		b.standing != CutOff && root.Priority() != worstPriority && slices.ContainsFunc(b.peers, func(p *peer) bool { return p.bridge == root.Address() })
 }

@@ -1,6 +1,10 @@
 package stp
 
-import "github.com/p4vpls/p4vpls/controller/internal/intent"
+import (
+	"slices"
+
+	"github.com/p4vpls/p4vpls/controller/internal/intent"
+)
 
 // Gate says whether an access port's circuits forward in one tree, and if not, why.
 type Gate uint8
@@ -98,14 +102,15 @@ func (b *bridge) wantedGate(p *port, i int) Gate {
 		return RootGuarded
 	case !m.role.mayForward():
 		return Redundant
-	case !m.forwards(), !p.operEdge && core.role != Disabled && !core.forwards():
+	case !m.forward, !p.operEdge && core.role != Disabled && !core.forward:
+		return Negotiating
+	case i > 0 && !p.rcvdInternal && b.wantedGate(p, 0) != Open,
+		i > 0 && !p.operEdge && !b.corePort().cist().forward && slices.ContainsFunc(b.peers, (*peer).foreign):
+		// An MSTI never runs ahead of the CIST at the region's boundary.
 		return Negotiating
 	}
 	return Open
 }
-
-// forwards never lets an MSTI run ahead of the CIST at the region's boundary.
-func (m *member) forwards() bool { return m.forward && (m.port.rcvdInternal || m.port.cist().forward) }
 
 func betterRoot(m *member) bool {
 	heard, ours := m.portPriority, m.tree.rootPriority

@@ -256,15 +256,19 @@ func (c *cable) set(up bool) {
 	c.b.node.turn()
 }
 
-// start starts every node and gives each PE its core, and waits for the island to settle.
 func (w *network) start() {
+	w.begin()
+	w.wait(time.Minute)
+}
+
+// begin starts every node, and gives each PE its core.
+func (w *network) begin() {
 	for _, n := range w.nodes {
 		n.start()
 		if n.isPE {
 			n.setCore(true)
 		}
 	}
-	w.wait(40 * time.Second)
 }
 
 func (w *network) pop(q *queue) {

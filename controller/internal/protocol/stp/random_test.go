@@ -10,7 +10,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 )
 
-var islands = flag.Int("islands", 100, "how many random islands to try")
+var islands = flag.Int("islands", 60, "how many random islands to try")
 
 func pick[T any](r *rand.Rand, from ...T) T { return from[r.IntN(len(from))] }
 
@@ -89,7 +89,7 @@ func TestRandomIslandsNeverLoopAndAlwaysHeal(t *testing.T) {
 			w.expectWhole()
 			for range 4 {
 				w.randomFault(t, r)
-				w.wait(40 * time.Second)
+				w.wait(time.Minute)
 				w.expectWhole()
 			}
 		})

@@ -27,7 +27,7 @@ func (b *bridge) receive(p *port, in *bpdu, from *peer) {
 	if p.mdelayWhile == 0 && p.sendRSTP != in.rapid() {
 		p.sendRSTP, p.mdelayWhile, p.newInfo = in.rapid(), migrateTime, true
 	}
-	p.rcvdInternal = in.kind == mstBPDU && b.isMSTP() && in.region == b.region
+	p.rcvdInternal = b.inRegion(in)
 
 	if in.kind == tcnBPDU {
 		b.converge()
@@ -54,6 +54,10 @@ func (b *bridge) receive(p *port, in *bpdu, from *peer) {
 }
 
 func (b *bridge) isMSTP() bool { return b.config.Region.Instances != nil }
+
+func (b *bridge) inRegion(in *bpdu) bool {
+	return in.kind == mstBPDU && b.isMSTP() && in.region == b.region
+}
 
 // mstis yields the messages for the instances that the port has.
 func (p *port) mstis(in *bpdu) func(yield func(*member, message) bool) {
@@ -154,7 +158,10 @@ func (m *member) agrees(msg message) bool {
 	v, ours := msg.vector, m.portPriority
 	// A root port that names another root agrees to something that we no longer say.
 	stale := msg.flags&roleFlags == flagRoot && (v.root != ours.root || m.tree.id != intent.CIST && v.regionalRoot != ours.regionalRoot)
-	return msg.flags.has(flagAgreement) && !m.port.config.Shared && !stale && !m.unsaid
+	// Two ports of ours on one cable could agree to each other at once.
+	own := v.bridge.Address() == m.tree.bridgeID.Address()
+	return msg.flags.has(flagAgreement) && !m.port.config.Shared && !stale && !own && !m.unsaid &&
+		(m.staleWhile == 0 || m.infoIs != infoMine)
 }
 
 func (b *bridge) recordAgreement(m *member, agrees bool, from *peer) {

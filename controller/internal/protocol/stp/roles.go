@@ -46,6 +46,9 @@ func (b *bridge) selectRoles(t *tree) {
 		if role == Designated || role != Disabled && b.followsCIST(m) {
 			b.updateInfo(m, designated)
 		}
+		if m.role == Designated && role != Designated && role != Disabled {
+			m.staleWhile = 2 * tickTime
+		}
 		m.agree = m.agree && (role != Master || m.role == Master)
 		if m.role = role; !role.mayForward() {
 			m.learn, m.forward = false, false
@@ -169,7 +172,10 @@ func (b *bridge) updateInfo(m *member, designated vector) {
 	}
 	if m.infoIs != infoMine || designated.compare(m.portPriority) > 0 {
 		m.agree, m.unsaid = false, true
-		m.clearAgreed()
+		if m.clearAgreed(); !m.forward {
+			// The wait is for the neighbours to hear this vector, not the one before.
+			m.learn, m.fdWhile = false, max(m.fdWhile, b.forwardDelay())
+		}
 	}
 	m.proposing, m.proposed, m.synced = false, false, m.synced && m.agreed
 	m.portPriority, m.portTimes, m.infoIs, m.from = designated, m.tree.rootTimes, infoMine, nil
@@ -181,7 +187,7 @@ func (b *bridge) updateInfo(m *member, designated vector) {
 func (b *bridge) syncMaster(worse bool) {
 	for _, t := range b.trees[1:] {
 		for _, m := range t.members {
-			if m.agree = false; m.port.rcvdInternal || worse {
+			if m.agree = false; m.port.rcvdInternal || m.port.isCore() || worse {
 				m.synced, m.sync = false, true
 				m.clearAgreed()
 			}

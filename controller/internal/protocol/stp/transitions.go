@@ -9,7 +9,7 @@ import (
 func (b *bridge) transition(m *member) bool {
 	switch m.role {
 	case Root:
-		m.rrWhile = b.trees[0].rootTimes.forwardDelay
+		m.rrWhile = b.forwardDelay()
 		return m.answer() || b.stepRoot(m)
 	case Designated:
 		return b.propose(m) || b.stepDesignated(m, m.agreed || m.port.operEdge)
@@ -18,22 +18,18 @@ func (b *bridge) transition(m *member) bool {
 	}
 	moved := !m.synced || m.rrWhile != 0
 	m.synced, m.rrWhile, m.sync, m.reRoot = true, 0, false, false
-	if m.role == Disabled {
+	if m.fdWhile = b.forwardDelay(); m.role == Disabled {
 		return moved
 	}
-	if m.fdWhile = b.forwardDelay(m.port); m.role == Backup {
+	if m.role == Backup {
 		m.rbWhile = 2 * b.config.Hello
 	}
 	return moved || m.answer()
 }
 
-// forwardDelay is how long a port that has no agreement discards, and then learns.
-func (b *bridge) forwardDelay(p *port) time.Duration {
-	if p.sendRSTP {
-		return b.config.Hello
-	}
-	return b.trees[0].rootTimes.forwardDelay
-}
+// forwardDelay is how long a port that has no agreement discards, and then learns. The standard
+// allows a hello time between rapid bridges, but word of a lost root can circle for longer.
+func (b *bridge) forwardDelay() time.Duration { return b.trees[0].rootTimes.forwardDelay }
 
 // allSynced reports whether each other port either discards or has its neighbour's agreement.
 func (m *member) allSynced() bool {
@@ -77,7 +73,7 @@ func (b *bridge) stepRoot(m *member) bool {
 	case !m.forward && slices.ContainsFunc(m.tree.members, m.mayDescendFrom):
 		for _, other := range m.tree.members {
 			if m.mayDescendFrom(other) {
-				other.learn, other.forward, other.fdWhile = false, false, b.forwardDelay(other.port)
+				other.learn, other.forward, other.fdWhile = false, false, b.forwardDelay()
 			}
 		}
 	case !m.forward && (m.fdWhile == 0 || reRooted && m.rbWhile == 0 && oneExit):
@@ -129,9 +125,9 @@ func (b *bridge) stepDesignated(m *member, safe bool) bool {
 	case m.reRoot && m.rrWhile == 0:
 		m.reRoot = false
 	case (m.sync || recentRoot || m.disputed) && m.learn && !p.operEdge:
-		m.learn, m.forward, m.disputed, m.fdWhile = false, false, false, b.forwardDelay(p)
+		m.learn, m.forward, m.disputed, m.fdWhile = false, false, false, b.forwardDelay()
 	case m.disputed && !m.learn:
-		m.disputed, m.fdWhile = false, max(m.fdWhile, b.forwardDelay(p))
+		m.disputed, m.fdWhile = false, max(m.fdWhile, b.forwardDelay())
 	case (m.fdWhile == 0 || safe) && !recentRoot && !m.sync && !m.forward:
 		if b.advance(m); m.forward {
 			m.agreed, m.proposing = p.sendRSTP, false
@@ -147,6 +143,6 @@ func (b *bridge) advance(m *member) {
 	if m.learn {
 		m.forward, m.fdWhile = true, 0
 	} else {
-		m.learn, m.fdWhile = true, b.forwardDelay(m.port)
+		m.learn, m.fdWhile = true, b.forwardDelay()
 	}
 }

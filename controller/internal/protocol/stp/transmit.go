@@ -25,6 +25,8 @@ func (b *bridge) transmit(p *port) {
 	if !p.enabled || p.config.BPDUFilter || p.isCore() && !slices.ContainsFunc(b.peers, func(p *peer) bool { return p.Up }) {
 		return
 	}
+	// In a region, what one tree says vouches for the blocks of another, so only hellos go ahead of the switch.
+	mayTell := p.helloWhen == 0 || !b.isMSTP() || b.settled()
 	if p.helloWhen == 0 {
 		p.helloWhen = b.config.Hello
 		p.newInfo = p.newInfo || slices.ContainsFunc(p.members, func(m *member) bool {
@@ -38,7 +40,7 @@ func (b *bridge) transmit(p *port) {
 		price /= coreRate
 	}
 	switch {
-	case p.newInfo && p.txDebt+price <= time.Duration(b.config.HoldCount)*time.Second:
+	case p.newInfo && mayTell && p.txDebt+price <= time.Duration(b.config.HoldCount)*time.Second:
 		p.newInfo = false
 		if out := b.compose(p); out != nil {
 			b.send(p, out)
