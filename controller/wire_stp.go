@@ -39,7 +39,8 @@ func (t *term) feedSpanningTree() {
 		id := t.config.Interfaces[name].Port
 		link := stp.Link{Port: id}
 		if i := t.interfaces[name]; i != nil {
-			link.Up, link.MAC, link.Speed = i.Up, i.MAC, i.Speed
+			// A switch that returns must find its ports blocked: the island has moved on meanwhile.
+			link.Up, link.MAC, link.Speed = i.Up && t.engine.Reachable(), i.MAC, i.Speed
 		}
 		s.SetLink(name, link)
 		if lazymap.Put(&ports, id, true); !s.ports[id] {

@@ -128,7 +128,7 @@ func (r ringDemo) suffer(f ringFault) {
 // under runs a step under traffic, and returns the sum of the flows, with their longest outage.
 func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 	const interval, frames = 10 * time.Millisecond, 20
-	broadcast := ether.MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+
 	var flows []*vnet.Flow
 	start := func(from, to *Host, f vnet.Frame) {
 		flow, err := vnet.StartFlow(from.End, to.End, f, interval)
@@ -138,8 +138,8 @@ func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 	}
 	far := r.Island.Host
 	for _, vlan := range ringVLANs {
-		start(r.near, far, r.near.Frame(broadcast).Tagged(vnet.CTag(vlan)))
-		start(far, r.near, far.Frame(broadcast).Tagged(vnet.CTag(vlan)))
+		start(r.near, far, r.near.Frame(vnet.Broadcast).Tagged(vnet.CTag(vlan)))
+		start(far, r.near, far.Frame(vnet.Broadcast).Tagged(vnet.CTag(vlan)))
 		start(far, r.near, far.Frame(r.near.MAC).Tagged(vnet.CTag(vlan)))
 	}
 	step()

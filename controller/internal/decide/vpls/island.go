@@ -66,6 +66,17 @@ func (e *Engine) carriesBPDUs(s *service) bool {
 	return ok
 }
 
+// portsNeeded is how many ports must forward for a service to be of use. An island's has the PE itself for one.
+func (e *Engine) portsNeeded(s *service) int {
+	if e.carriesBPDUs(s) {
+		return min(1, len(s.points))
+	}
+	return 2
+}
+
+// Reachable reports whether we control the switch.
+func (e *Engine) Reachable() bool { return e.reachable }
+
 // treeFault says why spanning tree blocks an AC.
 func (e *Engine) treeFault(a *attachment) fault {
 	gates, ok := e.islands.gates[a.id.Interface]
