@@ -204,7 +204,8 @@ func TestGuardsBlockAPort(t *testing.T) {
 			frame := vnet.Frame{Dst: bridgesGroup, Src: h.MAC, Type: 39, Payload: append(body, make([]byte, 7)...)}
 			l.Eventually(func() error {
 				l.Check(h.Send(frame))
-				return lacks(pe.AC(blue, h.AC()).Detail, cause)
+				ac := pe.AC(blue, h.AC())
+				return lacks(ac.Reason+": "+ac.Detail, "STP_GUARDED: .*"+cause)
 			})
 		}
 		awaitReach(l, h3, h3.Frame(vnet.Broadcast))

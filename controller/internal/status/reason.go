@@ -13,6 +13,7 @@ const (
 	TooFewMembers    Reason = "TOO_FEW_MEMBERS"
 	LACPDown         Reason = "LACP_DOWN"
 	STPBlocked       Reason = "STP_BLOCKED"
+	STPGuarded       Reason = "STP_GUARDED"
 
 	// Of a PW's signalling.
 	NoSession           Reason = "NO_SESSION"

@@ -83,10 +83,14 @@ func (e *Engine) treeFault(a *attachment) fault {
 	if !ok {
 		return fault{}
 	}
-	if gate := gates[e.islands.config.Region.Instance(a.config)]; gate != stp.Open {
-		return fault{status.STPBlocked, fmt.Sprintf("on %s, %v", a.id.Interface, gate)}
+	gate, reason := gates[e.islands.config.Region.Instance(a.config)], status.STPBlocked
+	switch gate {
+	case stp.Open:
+		return fault{}
+	case stp.RootGuarded, stp.LoopGuarded, stp.BPDUGuarded, stp.SilentPeer:
+		reason = status.STPGuarded
 	}
-	return fault{}
+	return fault{reason, fmt.Sprintf("on %s, %v", a.id.Interface, gate)}
 }
 
 // collectIslands exchanges news with the tree, once every service that was touched has been decided.

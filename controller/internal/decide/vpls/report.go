@@ -37,7 +37,7 @@ func (e *Engine) report(s *service) {
 		out.Reason, out.Detail = unreachable.reason, unreachable.detail
 	case s.refused != nil:
 		out.Reason, out.Detail = status.SwitchRefused, s.refused.Error()
-	case forwarding < 2:
+	case forwarding < e.portsNeeded(s):
 		out.Reason, out.Detail = status.TooFewPorts, fmt.Sprintf("%d of its %d ports forward", forwarding, len(s.points))
 	}
 	lazymap.Put(&e.out.Status.Services, s.config.Name, out)

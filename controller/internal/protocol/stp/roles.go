@@ -28,6 +28,14 @@ func (r Role) mayForward() bool { return r == Root || r == Designated || r == Ma
 
 // selectAll is the Port Role Selection state machine.
 func (b *bridge) selectAll() {
+	if id := b.trees[0].bridgeID; id != 0 && b.bridgeID(b.trees[0]) > id {
+		// Open vSwitch and Linux take a new id for another bridge, and would wait for the old one to age.
+		for _, p := range b.ports[1:] {
+			if out := b.farewell(p); out != nil {
+				b.send(p, out)
+			}
+		}
+	}
 	for _, t := range b.trees {
 		b.selectRoles(t)
 	}
@@ -56,11 +64,15 @@ func (b *bridge) selectRoles(t *tree) {
 	}
 }
 
-func (b *bridge) selectRoot(t *tree) {
-	t.bridgeID = newBridgeID(b.config.Priorities[t.id], t.id, b.config.Address)
+func (b *bridge) bridgeID(t *tree) BridgeID {
 	if b.standing == CutOff {
-		t.bridgeID = newBridgeID(worstPriority, t.id, b.config.Address)
+		return newBridgeID(worstPriority, t.id, b.config.Address)
 	}
+	return newBridgeID(b.config.Priorities[t.id], t.id, b.config.Address)
+}
+
+func (b *bridge) selectRoot(t *tree) {
+	t.bridgeID = b.bridgeID(t)
 	t.rootPort, t.rootPriority = nil, vector{regionalRoot: t.bridgeID, bridge: t.bridgeID}
 	if t.id == intent.CIST {
 		t.rootPriority.root = t.bridgeID

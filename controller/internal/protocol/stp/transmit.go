@@ -122,11 +122,11 @@ func (b *bridge) message(m *member) message {
 	return msg
 }
 
-// farewell returns the BPDU of a port that is about to fall silent, or nil. What it
+// farewell returns the BPDU that takes back what a port has said, or nil. What it
 // says expires as it arrives, so that the neighbour need not wait for missed hellos.
 func (b *bridge) farewell(p *port) *bpdu {
 	designated := slices.ContainsFunc(p.members, func(m *member) bool { return m.role == Designated })
-	if !p.isCore() && (!p.link.Up || !designated || p.operEdge || p.config.BPDUFilter) {
+	if !p.enabled || !p.isCore() && (!p.link.Up || !designated || p.operEdge || p.config.BPDUFilter) {
 		return nil
 	}
 	out := b.compose(p)
