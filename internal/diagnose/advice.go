@@ -16,6 +16,7 @@ var advice = map[string]string{
 	"NO_TRANSPORT_LABEL":    "Run LDP on the link to the next hop, and see that each router on the way has a host route and a label for the peer.",
 	"NEXT_HOP_UNRESOLVED":   "Check the route's next hop, and the addresses and cabling of the core link.",
 	"BFD_DOWN":              "Repair the path to the peer. 'p4vpls show bfd' names the session that failed.",
+	"VCCV_BFD_DOWN":         "Frames do not cross the PW. Run 'p4vpls traceroute lsp' at both ends; on a static PW, see that both have enable-bfd.",
 	"LOOP_BLOCKED":          "Remove the customer's loop between the two ports. The block ends by itself.",
 	"NO_RESOURCES":          "Remove what is not needed. A freed label is used again after some minutes.",
 	"PROGRAMMING":           "Wait a moment. If it lasts, see 'p4vpls show switch'.",

@@ -60,6 +60,7 @@ func mesh(d *demo) func() {
 		d.AwaitPWs()
 		d.say("h3's link is restored")
 		d.ping(h1, h3)
+		d.showPWPing(pe1, pe2)
 		d.showTrace(h1, d.Hosts[1])
 	}
 }

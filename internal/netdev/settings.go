@@ -24,13 +24,14 @@ const (
 	ARPIgnore            IPv4Setting = 19
 	PromoteSecondaries   IPv4Setting = 20
 	ARPNotify            IPv4Setting = 22
+	AcceptLocal          IPv4Setting = 23
 	IgnoreLinkDownRoutes IPv4Setting = 29
 )
 
 var ipv4Names = map[IPv4Setting]string{
 	Forwarding: "forwarding", AcceptRedirects: "accept_redirects", SendRedirects: "send_redirects", RPFilter: "rp_filter",
 	ARPAnnounce: "arp_announce", ARPIgnore: "arp_ignore", PromoteSecondaries: "promote_secondaries", ARPNotify: "arp_notify",
-	IgnoreLinkDownRoutes: "ignore_routes_with_linkdown",
+	AcceptLocal: "accept_local", IgnoreLinkDownRoutes: "ignore_routes_with_linkdown",
 }
 
 func sysctl(family, name, setting string) (uint32, error) {

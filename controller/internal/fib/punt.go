@@ -38,6 +38,8 @@ type Probe struct {
 	NextHop NextHopID
 	// TTL is the transport label's.
 	TTL uint8
+	// Priority is its traffic class, as that of a customer's frame would be.
+	Priority uint8
 	// Labelled says that the packet begins with a label. Otherwise it is IPv4.
 	Labelled bool
 }

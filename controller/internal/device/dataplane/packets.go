@@ -114,7 +114,7 @@ func (d *Driver) SendOnLink(link fib.CoreLinkID, frame []byte) {
 
 // SendProbe sends a copy of packet into a tunnel, as the pipeline sends a PW's frames.
 func (d *Driver) SendProbe(p fib.Probe, packet []byte) {
-	out := entry.PacketOut{Mode: entry.ModeIPv4, NextHop: p.NextHop, TTL: p.TTL}
+	out := entry.PacketOut{Mode: entry.ModeIPv4, NextHop: p.NextHop, TTL: p.TTL, Priority: p.Priority}
 	if p.Labelled {
 		out.Mode = entry.ModeLabelled
 	}

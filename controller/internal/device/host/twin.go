@@ -53,6 +53,8 @@ var twinSettings = map[netdev.IPv4Setting]uint32{
 	netdev.Forwarding:      1, // the PE is also a transit router
 	netdev.AcceptRedirects: 0,
 	netdev.SendRedirects:   0,
+	// Our ICMP about an expired label goes to the end of its LSP, and may come back through us.
+	netdev.AcceptLocal: 1,
 	// Routers ignore a request whose sender is not on the subnet, as our loopback is not.
 	netdev.ARPAnnounce:        2,
 	netdev.ARPNotify:          1,

@@ -188,7 +188,7 @@ func (a *Agent) sendBFD(id bfd.PWID, packet []byte) {
 // sendOn lets the pipeline choose among the tunnel's paths.
 func (a *Agent) sendOn(w *PW, channel uint16, payload []byte) {
 	v := vccv{channel: channel, label: mpls.Entry{TC: controlTC, TTL: maxTTL}, flow: uint32(w.Out)}
-	a.opts.Switch.SendProbe(fib.Probe{NextHop: w.NextHop, TTL: maxTTL, Labelled: true}, w.wrap(v, payload))
+	a.opts.Switch.SendProbe(fib.Probe{NextHop: w.NextHop, TTL: maxTTL, Priority: controlTC, Labelled: true}, w.wrap(v, payload))
 }
 
 // loopback returns an address in 127/8, which no router forwards once the labels are gone.
