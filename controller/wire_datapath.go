@@ -60,7 +60,7 @@ func Cleanup(ctx context.Context, pinDir string, log *slog.Logger) error {
 	if err := claim.Take(ctx, startPatience); err != nil || ctx.Err() != nil {
 		return cmp.Or(err, ctx.Err())
 	}
-	if _, err := kernel.Remove(cmp.Or(pinDir, softswitch.DefaultPinDir)); err != nil {
+	if err := kernel.Remove(cmp.Or(pinDir, softswitch.DefaultPinDir)); err != nil {
 		return err
 	}
 	h, err := host.New(host.Options{Placement: host.Embedded, Logger: log, PacketOut: func(fib.CoreLinkID, []byte) {}})

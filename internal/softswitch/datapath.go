@@ -87,7 +87,7 @@ func (s *Switch) removeLeftovers() {
 		return
 	}
 	s.swept.Do(func() {
-		if _, err := kernel.Remove(s.pinDir); err != nil && !errors.Is(err, kernel.ErrTaken) {
+		if err := kernel.Remove(s.pinDir); err != nil && !errors.Is(err, kernel.ErrTaken) {
 			s.opts.Logger.Warn("cannot remove an earlier process's kernel datapath", "error", err)
 		}
 	})

@@ -140,8 +140,8 @@ func (s *Switch) setLink(id uint32, l *link.Link) {
 
 func (s *Switch) refresh(id uint32, p *port) error {
 	if l := s.links[id].Load(); l != nil {
-		if l.Refresh() {
-			if d := s.kernel.Load(); d != nil {
+		if was := l.State(); l.Refresh() {
+			if d := s.kernel.Load(); d != nil && l.State() != was {
 				return d.SetPort(id, l.Index())
 			}
 			return nil

@@ -40,7 +40,7 @@ type compiler struct {
 
 // variables are the slots and buffers of the frame in hand.
 type variables struct {
-	inPort, outPort, outIndex slot
+	inPort, outPort, outIndex, outDown slot
 	// wholeLength is that of the packet with its tag in place, and length that of its first
 	// frame on a wire. It stands for so many frames and bytes there.
 	wholeLength, length, frames, bytes slot
@@ -79,7 +79,7 @@ func compile(im *Image) (asm.Instructions, error) {
 func (c *compiler) declareVariables() {
 	v := &c.variables
 	for _, s := range []*slot{
-		&v.inPort, &v.outPort, &v.outIndex, &v.wholeLength, &v.length, &v.frames, &v.bytes,
+		&v.inPort, &v.outPort, &v.outIndex, &v.outDown, &v.wholeLength, &v.length, &v.frames, &v.bytes,
 		&v.offloaded, &v.ipAt, &v.newIPAt, &v.ipType, &v.parsed, &v.written, &v.newLength,
 		&v.flooded, &v.nextReplica, &v.sequence, &v.awaited, &v.bestRow, &v.bestPriority, &v.hashBits, &v.hashedBits,
 	} {
@@ -129,7 +129,7 @@ func (c *compiler) pipeline() {
 	c.ifSet(c.offloaded, c.checkOffload)
 
 	c.place(decided)
-	c.commit()
+	c.ifSet(c.offloaded, c.commit)
 	c.send()
 	c.jumpSlot(c.nextReplica, asm.JEq, 0, c.finish)
 	c.replicate(replicate, egress, decided)
@@ -137,6 +137,7 @@ func (c *compiler) pipeline() {
 	c.place(c.finish)
 	c.constant(r0, verdictDrop)
 	c.emit(asm.Return())
+	c.notes()
 }
 
 func (c *compiler) parse() {

@@ -241,23 +241,26 @@ func (d *Datapath) Close(keepForwarding bool) (err error) {
 }
 
 // Remove ends and removes what a Datapath left in this network namespace and under
-// dir. It reports whether there was any, and fails with ErrTaken while that Datapath is open.
-func Remove(dir string) (found bool, err error) {
+// dir. It fails with ErrTaken while that Datapath is open.
+func Remove(dir string) error {
 	p, err := pinsIn(dir)
 	if err != nil {
 		p = "" // a kernel so old never had a Datapath
 	}
 	if _, err := netlink.LinkByName(segmenterIn); err != nil && len(p.names()) == 0 {
-		return false, nil
+		return nil
 	}
 	socket, err := claim(0)
 	if err != nil {
-		return true, err
+		return err
 	}
 	defer socket.Close()
 	hooks, err := p.hooks()
 	for _, h := range hooks {
 		err = errors.Join(err, h.remove())
+	}
+	if err == nil && segmenterIsHooked() {
+		return fmt.Errorf("a kernel datapath forwards on, and its pins are not under %s", dir)
 	}
 	links, _ := netlink.LinkList() // an interrupted list is still of use
 	for _, l := range links {
@@ -266,7 +269,7 @@ func Remove(dir string) (found bool, err error) {
 		}
 	}
 	removeOrphans(dir)
-	return true, errors.Join(err, removeSegmenter(), os.RemoveAll(string(p)))
+	return errors.Join(err, removeSegmenter(), os.RemoveAll(string(p)))
 }
 
 // A barrier waits until the programs that are running have ended, as the kernel

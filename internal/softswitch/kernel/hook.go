@@ -23,7 +23,8 @@ func device(index int) netlink.Link {
 }
 
 func attach(index int, im *Image, p pins) (*hook, error) {
-	l, err := link.AttachTCX(link.TCXOptions{Interface: index, Program: im.code, Attach: ebpf.AttachTCXIngress})
+	// The first program to give a verdict decides, and this one always does.
+	l, err := link.AttachTCX(link.TCXOptions{Interface: index, Program: im.code, Attach: ebpf.AttachTCXIngress, Anchor: link.Head()})
 	if err != nil {
 		return nil, fmt.Errorf("attach the program: %w", err)
 	}

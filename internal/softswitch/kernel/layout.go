@@ -36,6 +36,7 @@ const (
 	portIndex = 0 // of its interface, or 0
 	portLimit = 4 // the longest frame that it sends
 	portTakes = 8
+	portDown  = 12
 	portSize  = 16
 )
 

@@ -44,4 +44,4 @@ func takesOf(l netlink.Link) Takes {
 	return TakesTagged
 }
 
-func hasCarrier(l netlink.Link) bool { return l.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 }
+func running(l netlink.Link) bool { return l.Attrs().RawFlags&unix.IFF_RUNNING != 0 }

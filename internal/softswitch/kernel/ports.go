@@ -10,7 +10,8 @@ import (
 
 type port struct {
 	index int
-	limit int // the longest untagged frame; 0 without carrier
+	limit int // the longest untagged frame
+	down  bool
 	takes Takes
 }
 
@@ -28,6 +29,11 @@ func (im *Image) setPort(id uint32, p port) {
 			im.arrivals.put(arrival(p.index))
 		}
 	}
+	var down uint32
+	if p.down {
+		down = 1
+	}
+	im.shared.store32(at+portDown, down)
 	im.shared.store32(at+portTakes, uint32(p.takes))
 	im.shared.store32(at+portLimit, uint32(p.limit))
 	im.shared.store32(at+portIndex, uint32(p.index))
@@ -46,11 +52,7 @@ func inspect(index int) port {
 		return port{} // it has just gone
 	}
 	announce(l)
-	p := port{index: index, takes: takesOf(l)}
-	if hasCarrier(l) {
-		p.limit = l.Attrs().MTU + ethernetSize
-	}
-	return p
+	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l)}
 }
 
 // SetPort joins a port to an interface, or takes in changes to the one that it has.

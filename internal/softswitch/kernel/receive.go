@@ -70,7 +70,8 @@ func (c *compiler) receive() {
 	c.place(returned)
 	c.fromSegmenter()
 	c.place(ready)
-	c.set(c.newTally(func(label) { c.countOnPort(c.inPort, portReceived) }), 1)
+	c.constant(r0, 1)
+	c.tally(func(label) { c.countOnPort(c.inPort, portReceived) })
 }
 
 func (c *compiler) copyHead() {

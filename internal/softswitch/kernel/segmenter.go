@@ -4,7 +4,10 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/p4vpls/p4vpls/internal/netdev"
 )
@@ -66,7 +69,17 @@ func (s segmenter) drops() (n uint64, works bool) {
 	if err != nil || l.Attrs().Statistics == nil {
 		return 0, false
 	}
-	return l.Attrs().Statistics.TxDropped, hasCarrier(l)
+	return l.Attrs().Statistics.TxDropped, l.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
+}
+
+// segmenterIsHooked reports whether some Datapath's program is at work.
+func segmenterIsHooked() bool {
+	l, err := netlink.LinkByName(segmenterOut)
+	if err != nil {
+		return false
+	}
+	attached, err := link.QueryPrograms(link.QueryOptions{Target: l.Attrs().Index, Attach: ebpf.AttachTCXIngress})
+	return err == nil && len(attached.Programs) > 0
 }
 
 func removeSegmenter() error {

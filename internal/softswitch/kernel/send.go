@@ -80,6 +80,8 @@ func (c *compiler) send() {
 	c.loadFrom(r0, r3, u32(portIndex))
 	c.jumpIf(r0, asm.JEq, 0, unrouted)
 	c.store(c.outIndex, r0)
+	c.loadFrom(r0, r3, u32(portDown))
+	c.store(c.outDown, r0)
 	c.loadFrom(r3, r3, u32(portLimit))
 	c.load(r0, u16(c.newHead+typeAt))
 	c.unless(r0, asm.JNE, onWire(unix.ETH_P_8021Q), func() { c.opConst(asm.Add, r3, tagSize) })
@@ -95,11 +97,11 @@ func (c *compiler) send() {
 		c.constant(r3, 0)
 		c.call(asm.FnCloneRedirect)
 		c.jumpIf(r0, asm.JNE, 0, failed)
-		c.countOnPort(c.outPort, portSent)
+		c.countSent()
 		c.jump(done)
 	})
 	c.load(r0, c.outPort)
-	c.unless(r0, asm.JEq, noPort, func() { c.countOnPort(c.outPort, portSent) })
+	c.unless(r0, asm.JEq, noPort, c.countSent)
 	c.redirect()
 
 	c.toSegmenter(reshape)
@@ -112,6 +114,18 @@ func (c *compiler) send() {
 	c.jump(done)
 	c.place(failed)
 	c.jumpSlot(c.outPort, asm.JEq, noPort, unrouted)
+	c.countOnPort(c.outPort, portSendDrops)
+	c.place(done)
+}
+
+// countSent cannot know what becomes of a redirected frame, so it goes by the interface's state. That
+// is a moment old, which is why the frame is sent all the same.
+func (c *compiler) countSent() {
+	down, done := c.newLabel(), c.newLabel()
+	c.jumpSlot(c.outDown, asm.JNE, 0, down)
+	c.countOnPort(c.outPort, portSent)
+	c.jump(done)
+	c.place(down)
 	c.countOnPort(c.outPort, portSendDrops)
 	c.place(done)
 }
@@ -157,7 +171,7 @@ func (c *compiler) reshape(failed label) {
 	}
 	adjustRoom := func() {
 		c.constant(r3, unix.BPF_ADJ_ROOM_MAC)
-		c.constant(r4, unix.BPF_F_ADJ_ROOM_FIXED_GSO|unix.BPF_F_ADJ_ROOM_NO_CSUM_RESET)
+		c.constant(r4, unix.BPF_F_ADJ_ROOM_FIXED_GSO)
 		c.call(asm.FnSkbAdjustRoom)
 		check()
 	}
@@ -166,17 +180,18 @@ func (c *compiler) reshape(failed label) {
 	c.untag()
 	growth()
 	c.jumpIf(r2, asm.JEq, 0, sized)
-	// Growing this way moves the kernel's idea of the header's end, which the next replica could not undo.
-	c.load(r0, c.flooded)
-	c.unless(r0, asm.JNE, 0, func() { c.jumpIf(r2, asm.JSGT, 0, grow) })
-
 	c.load(r2, c.newLength)
 	c.load(r0, c.written)
 	c.jumpReg(r0, asm.JNE, r2, front)
 	c.constant(r3, 0)
 	c.call(asm.FnSkbChangeTail) // all of it is rewritten, so either end will do
 	c.jumpIf(r0, asm.JEq, 0, sized)
+
 	c.place(front)
+	growth()
+	// Growing that way moves the kernel's idea of the header's end, which the next replica could not undo.
+	c.load(r0, c.flooded)
+	c.unless(r0, asm.JNE, 0, func() { c.jumpIf(r2, asm.JSGT, 0, grow) })
 	c.declareIP()
 	growth()
 	adjustRoom()

@@ -36,6 +36,7 @@ type Link struct {
 	rx       *os.File // nil for a sender
 	ring     []byte
 	mtu      atomic.Uint32
+	running  atomic.Bool
 
 	// Frames leave by a second socket, unknown to Go's poller, which would
 	// otherwise be woken as each one is freed.
@@ -63,6 +64,15 @@ func OpenSender(name string, counters *Counters) (*Link, error) {
 		return errors.Join(promiscuous(l.tx, l.index), unix.SetsockoptInt(l.tx, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority))
 	})
 }
+
+// State is what can change about an interface.
+type State struct {
+	MTU     uint32
+	Running bool
+}
+
+// State is as of the last Refresh.
+func (l *Link) State() State { return State{l.mtu.Load(), l.running.Load()} }
 
 // Index is that of the interface.
 func (l *Link) Index() int { return l.index }
@@ -123,7 +133,7 @@ func growBuffer(fd, forced, plain int) {
 	}
 }
 
-// inspect notes the interface's MTU, and returns its index.
+// inspect notes the interface's State, and returns its index.
 func (l *Link) inspect() (int, error) {
 	req, err := unix.NewIfreq(l.name)
 	if err != nil {
@@ -133,6 +143,7 @@ func (l *Link) inspect() (int, error) {
 		return 0, err
 	}
 	l.mtu.Store(req.Uint32())
+	l.running.Store(unix.IoctlIfreq(l.tx, unix.SIOCGIFFLAGS, req) == nil && req.Uint16()&unix.IFF_RUNNING != 0)
 	err = unix.IoctlIfreq(l.tx, unix.SIOCGIFINDEX, req)
 	return int(req.Uint32()), err
 }
