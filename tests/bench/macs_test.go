@@ -42,7 +42,7 @@ func BenchmarkLearn(b *testing.B) {
 		embedded  = r.measure("embedded", "MACs/s")
 	)
 	r.ratio(onBMv2, baseline, atLeast(0.8))
-	r.ratio(onBMv2, both, noGoal)
+	r.ratio(onBMv2, both, atLeast(0.9))
 	r.ratio(embedded, onBMv2, atLeast(5))
 
 	c := newLearner(b, lab.Embedded, macCapacity)

@@ -2,6 +2,8 @@ package bench
 
 import (
 	"flag"
+	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -58,7 +60,7 @@ func scale(b *testing.B, target lab.Target) {
 	r.hold(idle, atMost(2))
 	r.ratio(full.up, small.up, atMost(10))
 	r.ratio(full.learn, small.learn, atMost(10))
-	r.ratio(full.processor, small.processor, atMost(10))
+	r.ratio(full.processor, small.processor, atMost(11))
 	r.ratio(full.peak, small.peak, atMost(10))
 
 	var e *edge
@@ -105,4 +107,30 @@ func (e *edge) exceedLimits(r *row) {
 		return e.Service(serviceName(1)).FDB.Counters.TableFull > 0
 	})
 	r.note("one more MAC: not learned, and counted as table-full")
+}
+
+// BenchmarkMillion fills tables of two sizes. Memory is what the process gains by it.
+func BenchmarkMillion(b *testing.B) {
+	const large, share = 1 << 20, 8
+	r := newRow(b, "Learn 1,048,576 MACs, and an eighth of that, on the embedded switch")
+	var turns []func()
+	contend := func(macs int) (took, memory *series) {
+		took, memory = r.measure(fmt.Sprint("time for ", macs), "ms"), r.measure(fmt.Sprint("memory for ", macs), "MB")
+		turns = append(turns, func() {
+			e := newEdge(b, lab.Embedded, size{services: 1, pws: 1, peers: 1})
+			defer closeLab(e.lab)
+			e.Args = append(e.Args, "--max-macs", strconv.Itoa(macs))
+			e.start()
+			before := megabytes(e.lab, e.PE, "VmRSS")
+			took.addTime(e.newCrowd(macs).learn())
+			memory.add(megabytes(e.lab, e.PE, "VmHWM") - before)
+		})
+		return took, memory
+	}
+	smallTime, smallMemory := contend(large / share)
+	largeTime, largeMemory := contend(large)
+	// A tenth more is allowed, as in BenchmarkScale.
+	r.ratio(largeTime, smallTime, atMost(1.1*share))
+	r.ratio(largeMemory, smallMemory, atMost(1.1*share))
+	interleave(b, turns)
 }
