@@ -16,6 +16,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
 	"github.com/p4vpls/p4vpls/internal/logqueue"
+	"github.com/p4vpls/p4vpls/internal/peschema"
 )
 
 // Run runs a PE until ctx ends, and then returns nil. It needs CAP_NET_ADMIN,
@@ -27,6 +28,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err := host.CheckPrivilege(); err != nil {
 		return err
 	}
+	go func() { _, _ = peschema.Schema() }() // It takes a while, and management reports its error.
 	target, err := openTarget(opts)
 	if err != nil {
 		return err

@@ -33,7 +33,7 @@ type snapshot struct {
 // returns that. A pipeline that was just pushed has no circuit meter set, which
 // spares the longest read.
 func (s *Store) Load(ctx context.Context, c *p4rt.Client, pushed bool) (*fib.Adoption, error) {
-	s.written = nil
+	s.written, s.uncounted = nil, pushed
 	for t := range entry.NumTables {
 		if !Holds(t) || !s.opts.Schema.Has(t) {
 			continue

@@ -47,6 +47,8 @@ type Store struct {
 	dirty   map[entry.Key]*cell
 	failed  map[entry.Key]error
 	fresh   map[counterCell]bool
+	// uncounted says that the pipeline is new, and has had no entry that would count a frame.
+	uncounted bool
 	// written is what changed while an audit was reading, and nil at other times.
 	written   map[entry.Key]bool
 	reported  map[layout.Owner]error

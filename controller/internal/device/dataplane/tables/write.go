@@ -89,6 +89,10 @@ func (s *Store) purge(ctx context.Context, c *p4rt.Client) (<-chan struct{}, err
 
 // flush writes the dirty cells.
 func (s *Store) flush(ctx context.Context, c *p4rt.Client) error {
+	if s.uncounted {
+		s.fresh = nil
+		s.uncounted = len(s.cells[entry.AC])+len(s.cells[entry.PW])+len(s.cells[entry.Egress])+len(s.cells[entry.CorePort]) == 0
+	}
 	if len(s.dirty) == 0 && len(s.fresh) == 0 {
 		return nil
 	}
