@@ -59,10 +59,11 @@ func (t *term) setAggregates() {
 	if t.phase < programming {
 		return
 	}
-	a, graceful := &t.aggregation, t.graceful()
+	a := &t.aggregation
 	old := a.verdicts
 	a.verdicts = nil
-	speaker := &lacp.Config{Farewell: !graceful.LDP && !graceful.BGP}
+	// An outside switch forwards on without us, and the next process resumes from what it holds.
+	speaker := &lacp.Config{Farewell: t.target.embedded != nil}
 	for name, i := range t.config.Interfaces {
 		if i.Aggregate == nil {
 			continue

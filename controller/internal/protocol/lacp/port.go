@@ -160,13 +160,14 @@ func (p *port) handle(frame []byte, now time.Time) {
 	}
 }
 
-// record is the standard's update_Selected, update_NTT and recordPDU.
+// record is the standard's update_Selected, update_NTT and recordPDU. It also answers a
+// partner that has missed our Collecting, which would otherwise wait a slow period for it.
 func (p *port) record(m pdu, now time.Time) {
 	if p.receive != resuming && !m.actor.same(p.partner, Aggregation) {
 		p.mux = detached
 	}
 	actor := p.actor()
-	p.ntt = p.ntt || !m.partner.same(actor, Activity|ShortTimeout|Aggregation|Synchronization)
+	p.ntt = p.ntt || !m.partner.same(actor, Activity|ShortTimeout|Aggregation|Synchronization|Collecting)
 	matched := m.partner.same(actor, Aggregation) || !m.actor.State.Has(Aggregation)
 	maintained := (m.actor.State | actor.State&m.partner.State).Has(Activity)
 	p.partner = m.actor
@@ -186,7 +187,7 @@ func (p *port) nextPDU() (due time.Time, ok bool) {
 		return due, false
 	case p.ntt || actor != p.told:
 		return p.pdus.free(), true
-	case p.partner.State.Has(ShortTimeout):
+	case p.partner.State.Has(ShortTimeout) || p.mux != distributing: // a PDU lost on the way up then costs only a second
 		return p.pdus.last().Add(fastPeriod), true
 	}
 	return p.pdus.last().Add(slowPeriod), true
