@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -156,7 +157,8 @@ func (s *Switch) daemon(name, socket string, args ...string) {
 	s.t.Cleanup(func() {
 		if p.Kill(); s.t.Failed() {
 			said, _ := os.ReadFile(log)
-			s.t.Logf("%s in %s:\n%s", name, s.node.Name, said)
+			lines := strings.SplitAfter(string(said), "\n")
+			s.t.Logf("the end of the log of %s in %s:\n%s", name, s.node.Name, strings.Join(lines[max(0, len(lines)-30):], ""))
 		}
 	})
 	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {

@@ -190,6 +190,17 @@ func TestSilentMemberLeavesAfterThreePeriodsAndReturns(t *testing.T) {
 	}
 }
 
+func TestPassiveEndTellsAPartnerThatItNoLongerHears(t *testing.T) {
+	b, near, far := newBench(t, 1)
+	near.config.Passive, near.config.Fast = true, true
+	b.run(time.Minute)
+	far.mute[1] = true
+	b.run(2 * shortTimeout)
+	if told := far.status[1].Partner; told.State&(Synchronization|Defaulted) != Defaulted {
+		t.Errorf("the partner last heard %+v", told)
+	}
+}
+
 func TestChangeOfRateOrModeDisturbsNothing(t *testing.T) {
 	b, near, far := newBench(t, 1)
 	b.run(settle)
@@ -316,13 +327,38 @@ func TestRestartGoesUnnoticed(t *testing.T) {
 	}
 }
 
+func TestBothEndsRestartUnnoticed(t *testing.T) {
+	for _, passive := range []bool{false, true} {
+		b, near, far := newBench(t, 2)
+		near.config.Passive = passive
+		b.run(time.Minute + settle)
+		b.always = func() {
+			for _, e := range b.ends {
+				b.expect(e, "", "")
+			}
+		}
+		b.restart(near, time.Second, 1, 2)
+		b.restart(far, time.Second, 1, 2)
+		b.run(5 * time.Minute)
+	}
+}
+
+func TestResumedMemberWithoutAPartnerLeaves(t *testing.T) {
+	b, near, far := newBench(t, 1)
+	b.run(time.Minute)
+	far.stopped = true
+	b.restart(near, 0, 1)
+	b.run(slowPeriod + 2*shortTimeout)
+	b.expect(near, NoPartner)
+}
+
 func TestRestartThatTookTooLongRecovers(t *testing.T) {
 	for _, passive := range []bool{false, true} {
 		b, near, far := newBench(t, 2)
 		far.config.Passive = passive
 		b.run(time.Minute)
 		b.restart(near, time.Hour, 1)
-		b.run(slowPeriod + shortTimeout + 2*settle)
+		b.run(slowPeriod + 2*shortTimeout + settle)
 		b.expect(near, "", "")
 		b.expect(far, "", "")
 	}

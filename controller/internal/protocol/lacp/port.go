@@ -51,6 +51,8 @@ type port struct {
 	send  sender
 
 	receive receiveState
+	// asking is set once a resuming port has listened in vain. Its partner may be resuming too.
+	asking  bool
 	partner Info
 	mux     muxState
 	// excluded is why the Selection Logic leaves it out.
@@ -99,7 +101,8 @@ func (p *port) timeout() time.Duration {
 
 // resume waits for the one LACPDU that is due, and a little longer.
 func (p *port) resume(now time.Time) {
-	p.receive, p.mux, p.currentWhile = resuming, distributing, now.Add(p.timeout()/3+shortTimeout)
+	p.forgetPartner(resuming)
+	p.mux, p.currentWhile = distributing, now.Add(p.timeout()/3+shortTimeout)
 }
 
 func (p *port) expire(now time.Time) {
@@ -122,6 +125,8 @@ func (p *port) followLink(now time.Time) {
 	case p.receive == defaulted || now.Before(p.currentWhile):
 	case p.receive == expired:
 		p.forgetPartner(defaulted)
+	case p.receive == resuming && !p.asking:
+		p.asking, p.currentWhile = true, now.Add(shortTimeout)
 	default:
 		p.counters.Timeouts++
 		p.expire(now)
@@ -169,6 +174,9 @@ func (p *port) record(m pdu, now time.Time) {
 	actor := p.actor()
 	p.ntt = p.ntt || !m.partner.same(actor, Activity|ShortTimeout|Aggregation|Synchronization|Collecting)
 	matched := m.partner.same(actor, Aggregation) || !m.actor.State.Has(Aggregation)
+	if p.receive == resuming && m.partner.same(Info{}, 0) {
+		matched = matched || m.actor.State&(Distributing|Defaulted) == Distributing // it asks, as we would have
+	}
 	maintained := (m.actor.State | actor.State&m.partner.State).Has(Activity)
 	p.partner = m.actor
 	p.partner.State = m.actor.State.with(Synchronization, m.actor.State.Has(Synchronization) && matched && maintained)
@@ -179,9 +187,10 @@ func (p *port) record(m pdu, now time.Time) {
 func (p *port) nextPDU() (due time.Time, ok bool) {
 	actor := p.actor()
 	switch {
-	case p.receive == disabled || p.receive == resuming:
+	case p.receive == disabled || p.receive == resuming && !p.asking:
 		return due, false
-	case actor != p.told && p.told.State.Has(Activity): // the partner must hear that we have turned passive
+	case actor != p.told && p.told.State&(Activity|Synchronization) != 0:
+		// Even between passive ends, the partner must hear that we have turned passive or left.
 		return p.pdus.free(), true
 	case !(actor.State | p.partner.State).Has(Activity):
 		return due, false
