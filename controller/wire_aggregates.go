@@ -51,6 +51,7 @@ func (t *term) resumeAggregates(held map[fib.PortID]*fib.Aggregate) {
 func (t *term) onLACP() {
 	t.aggregation.members = t.lacp.Members()
 	t.setAggregates()
+	t.setCoreLinks()
 	t.reportInterfaces()
 }
 

@@ -99,12 +99,26 @@ func (t *term) setCoreLinks() {
 	links := map[fib.CoreLinkID]transport.Link{}
 	for i, l := range t.coreLinks() {
 		if twin := t.twins[l.ID]; twin != nil {
+			cause := t.whyDown(i, twin)
 			links[l.ID] = transport.Link{
-				Name: l.Name, MAC: twin.MAC, Up: l.Enabled && t.hostLink(i).Up, MTU: t.linkMTU(i), NoMPLS: t.config.Router.NoMPLS[l.Name],
+				Name: l.Name, MAC: twin.MAC, Up: cause == "", Cause: cause, MTU: t.linkMTU(i), NoMPLS: t.config.Router.NoMPLS[l.Name],
 			}
 		}
 	}
 	t.transport.SetLinks(links)
+}
+
+// whyDown is empty for a core link that is up.
+func (t *term) whyDown(i *intent.Interface, twin *host.Twin) string {
+	switch port := t.hostLink(i); {
+	case port.Up && twin.Enabled:
+		return ""
+	case !i.Enabled || !twin.Enabled:
+		return "it is not enabled"
+	case !port.Present:
+		return "there is no such interface"
+	}
+	return cmp.Or(t.aggregation.verdicts[i.Port].Detail, "it has no carrier")
 }
 
 func (t *term) linkReason(name string, l *host.Link) status.Reason {

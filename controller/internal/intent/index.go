@@ -87,7 +87,7 @@ type index struct {
 }
 
 type usage struct {
-	vsis, acs, matches, pws, pwSessions, peers, staticMACs, loopbacks, taggedLinks int
+	vsis, acs, matches, pws, pwSessions, peers, staticMACs, loopbacks, coreLinks int
 }
 
 // user is a service's connection point, or a static LSP.

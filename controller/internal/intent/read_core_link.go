@@ -57,6 +57,7 @@ func (k *check) readCoreLink(c *cursor, in *Interface) CoreLink {
 	if id.Index != 0 && k.interfaceNode(l.Name) != nil {
 		c.fail("index", "this core link would be named %q, as an interface is", l.Name)
 	}
+	c.take(&k.used.coreLinks, 1, fib.MaxCoreLinks, "core links")
 	c.refuse("is for an AC, and this is a core link", "storm-control", linkLocal)
 	c.refuse("a core link's tag comes off and goes on without a mapping", "vlan/ingress-mapping", "vlan/egress-mapping")
 	c.restates(subinterfaceFacts)
@@ -100,8 +101,6 @@ func (k *check) readCoreVLAN(c *cursor, in *Interface, l *CoreLink) {
 		return
 	default:
 		l.ID.VLAN = m.Outer[0].Low
-		k.needs(c, path, fib.TaggedCoreLinks)
-		c.take(&k.used.taggedLinks, 1, fib.MaxCoreLinks, "tagged core links")
 		if m.TPID != ether.TPID8100 {
 			c.parent.fail("config/tpid", "must be TPID_0X8100 for the core link %s", l.Name)
 		}
@@ -164,7 +163,6 @@ func (k *check) checkBesideLinks(c *cursor, in *Interface) {
 	if ac == nil {
 		return
 	}
-	k.needs(c, "", fib.TaggedCoreLinks)
 	for _, l := range in.Links {
 		vlan := l.ID.VLAN
 		switch {

@@ -81,12 +81,10 @@ func TestBadCoreLinksAreRefused(t *testing.T) {
 		{ac + matchVLAN + "7 ipv4/unnumbered/config/enabled=true", "interface", "required"},
 		{ac + matchVLAN + "7 ipv4/unnumbered/config/enabled=true ipv4/unnumbered/interface-ref/config/interface=ac0", "interface", "no address to lend"},
 		{ac + matchVLAN + "7 ipv4/unnumbered/interface-ref/config/interface=lo", "enabled", "must be set"},
-		{tooMany, "[index=256]", "limit of 256 tagged core links"},
+		{tooMany, "[index=511]", "limit of 512 core links"},
 	} {
 		expectFault(t, newPE(t, Options{}).set(base+taggedLink).try(c.lines), c.at, c.message)
 	}
 	// An AC that was there first is checked when a link comes.
 	expectFault(t, newPE(t, Options{}).set(base+ac+matchVLAN+"100").try(taggedLink), "match", "a core link: both take VLAN 100")
-	expectFault(t, newPE(t, Options{Lacks: []fib.Feature{fib.TaggedCoreLinks}}).try("IF[p] config/type=ethernetCsmacd config/id=1\nIF[p]/SUB[1] "+
-		matchVLAN+"1 ADDR[203.0.113.1]/config/prefix-length=30"), "match", "compiled without tagged core links")
 }

@@ -177,11 +177,7 @@ func (k *check) releaseInterface(in *Interface) {
 	for _, p := range in.Addresses {
 		k.addresses.remove(p.Addr())
 	}
-	for _, l := range in.Links {
-		if l.ID.VLAN != 0 {
-			k.used.taggedLinks--
-		}
-	}
+	k.used.coreLinks -= len(in.Links)
 }
 
 func (k *check) readInterface(c *cursor, old *yangtree.Node) *Interface {

@@ -52,7 +52,7 @@ func pathDetail(peer, nextHop netip.Addr, reason status.Reason) string {
 	}
 	switch reason {
 	case status.NoRoute:
-		return fmt.Sprintf("no route to %s through a core port that is up", peer)
+		return fmt.Sprintf("no route to %s through a core link that is up", peer)
 	case status.NoTransportLabel:
 		return fmt.Sprintf("%s has advertised no label for %s/32", hop, peer)
 	case status.NextHopUnresolved:

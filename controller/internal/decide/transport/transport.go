@@ -42,8 +42,9 @@ type Link struct {
 	Name   string
 	MAC    ether.MAC
 	Up     bool
-	MTU    int  // with the Ethernet header, and without its tag; 0 when unknown
-	NoMPLS bool // no labelled frame comes or goes
+	Cause  string // why it is not Up
+	MTU    int    // with the Ethernet header, and without its tag; 0 when unknown
+	NoMPLS bool   // no labelled frame comes or goes
 }
 
 // Table is the PE's view of the MPLS network.

@@ -23,7 +23,9 @@ const (
 
 // Tunnel is what the PWs to one peer share.
 type Tunnel struct {
-	Reason     status.Reason // empty when it is resolved
+	Reason status.Reason // empty when it is resolved
+	// DownLink may explain NoRoute.
+	DownLink   string
 	NextHop    fib.NextHopID
 	FloodPorts []fib.PortID
 	// Room is how many bytes a frame may have from its PW label on, on every path; 0 when unknown.
@@ -33,7 +35,8 @@ type Tunnel struct {
 }
 
 func (t Tunnel) equal(o Tunnel) bool {
-	return t.Reason == o.Reason && t.NextHop == o.NextHop && t.Room == o.Room && t.AcceptsIP == o.AcceptsIP && slices.Equal(t.FloodPorts, o.FloodPorts)
+	return t.Reason == o.Reason && t.DownLink == o.DownLink &&
+		t.NextHop == o.NextHop && t.Room == o.Room && t.AcceptsIP == o.AcceptsIP && slices.Equal(t.FloodPorts, o.FloodPorts)
 }
 
 type tunnel struct {
@@ -129,6 +132,9 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	tun.Tunnel = Tunnel{Reason: first.reason, NextHop: tun.entry.id, FloodPorts: t.floodPorts(tun), AcceptsIP: local.IsValid()}
 	if tun.Reason == "" {
 		tun.Room = t.room(tun.way, pathMTU)
+	}
+	if tun.Reason == status.NoRoute {
+		tun.DownLink = t.downLink()
 	}
 	t.report(peer, tun)
 	return !old.equal(tun.Tunnel)

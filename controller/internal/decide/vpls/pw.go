@@ -152,7 +152,7 @@ func agreedStatically(c *intent.PW) status.PW {
 }
 
 var tunnelDetails = map[status.Reason]string{
-	status.NoRoute:           "no route to %s through a core port that is up",
+	status.NoRoute:           "no route to %s through a core link that is up",
 	status.NoTransportLabel:  "the next hop has given no label for an LSP that ends at %s",
 	status.NextHopUnresolved: "the next hop to %s does not answer ARP",
 	status.BFDDown:           "BFD has lost the path to %s",
@@ -163,9 +163,13 @@ func (e *Engine) tunnelFault(w *pw) fault {
 	if !w.peer.IsValid() {
 		return fault{}
 	}
-	reason := e.tunnels.Tunnel(w.peer).Reason
-	if reason == "" {
+	tunnel := e.tunnels.Tunnel(w.peer)
+	if tunnel.Reason == "" {
 		return fault{}
 	}
-	return fault{reason, fmt.Sprintf(tunnelDetails[reason], w.peer)}
+	detail := fmt.Sprintf(tunnelDetails[tunnel.Reason], w.peer)
+	if tunnel.DownLink != "" {
+		detail += "; " + tunnel.DownLink
+	}
+	return fault{tunnel.Reason, detail}
 }

@@ -116,7 +116,7 @@ func (s *state) setTwin(t *twin, now Link) error {
 	if err = k.setMAC(l, mac); err != nil || mac == (ether.MAC{}) {
 		mac = macOf(l)
 	}
-	if is := (Twin{MAC: mac, Index: t.index}); is != t.reported {
+	if is := (Twin{MAC: mac, Index: t.index, Enabled: t.Enabled}); is != t.reported {
 		t.reported = is
 		lazymap.Put(&s.out.Twins, t.id, &is)
 	}

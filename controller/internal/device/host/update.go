@@ -51,6 +51,8 @@ type Link struct {
 type Twin struct {
 	MAC   ether.MAC // the link's address on the wire
 	Index int
+	// Enabled changes in the same Update as the routes that it affects.
+	Enabled bool
 }
 
 // Address is one of ours, on the loopback or on a twin.
