@@ -99,6 +99,7 @@ func simulate(t *testing.T, target target, seed uint64, steps int) {
 		pe.Config.LDP().At("global/graceful-restart/config").Set("enabled", graceful).Set("forwarding-holdtime", 10)
 		pe.Config.BGP(64496, pe.Loopback).At("global/graceful-restart/config").Set("enabled", graceful).Set("restart-time", 10)
 	}
+	s.setSecondPath(true)
 	for range simulatedCustomers {
 		s.redesign()
 	}
@@ -111,6 +112,7 @@ func simulate(t *testing.T, target target, seed uint64, steps int) {
 		time.Sleep(time.Duration(s.rand.ExpFloat64() * float64(100*time.Millisecond)))
 	}
 	s.heal()
+	s.restorePaths()
 	s.checkForwarding()
 	stopTraffic()
 	s.checkAgainstFreshPEs(target)
@@ -160,6 +162,9 @@ func (s *simulation) step(pe *lab.PE) (what string) {
 	case 8, 9, 10:
 		s.heal()
 		return "all faults end"
+	case 11, 12:
+		defer s.applyAll()
+		return s.retunnel()
 	}
 	defer s.applyAll()
 	return s.redesign()

@@ -213,7 +213,7 @@ func editSwitch(ctx context.Context, sw p4v1.P4RuntimeClient, updates ...*p4v1.U
 }
 
 // dumpSwitch has a line for each entry and flood group. It leaves out what depends
-// on past traffic: MACs, and the epochs that count their flushes.
+// on past traffic: MACs, and the epochs that count their flushes. Which bucket has which path depends on the past too.
 func dumpSwitch(l *lab.Lab, sw p4v1.P4RuntimeClient) (lines []string) {
 	for _, table := range pipelineInfo.Tables {
 		if name := table.Preamble.Alias; !strings.HasSuffix(name, "_mac") || name == "router_mac" {
@@ -238,7 +238,7 @@ func dumpSwitch(l *lab.Lab, sw p4v1.P4RuntimeClient) (lines []string) {
 func describeEntry(table *p4configv1.Table, e *p4v1.TableEntry) string {
 	var fields []string
 	for _, m := range e.Match {
-		if name := table.MatchFields[m.FieldId-1].Name; name != "epoch" {
+		if name := table.MatchFields[m.FieldId-1].Name; name != "epoch" && name != "bucket" {
 			fields = append(fields, fmt.Sprintf("%s=%x%x/%x", name, m.GetExact().GetValue(), m.GetTernary().GetValue(), m.GetTernary().GetMask()))
 		}
 	}

@@ -53,6 +53,7 @@ var topologies = []topology{
 	{name: "discovery", build: discovery},
 	{name: "ring", build: ring},
 	{name: "multicast", build: multicast},
+	{name: "ip", build: plainIP},
 	{name: "ospf", build: ospf, needs: needOSPF},
 }
 

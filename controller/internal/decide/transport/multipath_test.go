@@ -193,6 +193,9 @@ func TestPathJoinsOnlyWhileItIsReady(t *testing.T) {
 	s.SetRoute(peerPrefix, nil)
 	s.want("with no route")
 	s.Close(peer)
+	for n := 1; n <= s.size; n++ {
+		s.SetPeer(nthLSR(n), Peer{})
+	}
 	if s.turn(); len(s.nextHops)+len(s.members) > 0 || len(s.nextHopIDs.Keys()) > 0 {
 		t.Errorf("left behind: %v, %v and the ids of %q", s.nextHops, s.members, s.nextHopIDs.Keys())
 	}

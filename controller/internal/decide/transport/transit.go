@@ -182,18 +182,23 @@ func (t *Table) holdVia(hop Hop) bool {
 		}
 		v = &via{entry: nextHop{id: id}}
 		t.vias[hop] = v
-		t.writeVia(hop, v)
 	}
 	v.users++
+	t.writeVia(hop, v)
 	return true
 }
 
 // releaseVia keeps a via that has no user until dropVias: another LSP may be about to take it.
 func (t *Table) releaseVia(hop Hop) { t.vias[hop].users-- }
 
+// dropVias takes the unused ones out of the switch. An LDP neighbour keeps its id, as routes come and go.
 func (t *Table) dropVias() {
 	for hop, v := range t.vias {
-		if v.users == 0 {
+		switch {
+		case v.users > 0:
+		case t.owner(hop).IsValid():
+			t.writeVia(hop, v)
+		default:
 			t.free(&v.entry, viaKey(hop))
 			delete(t.vias, hop)
 		}
@@ -201,5 +206,9 @@ func (t *Table) dropVias() {
 }
 
 func (t *Table) writeVia(hop Hop, v *via) {
-	t.write(&v.entry, t.appendPath(nil, hop, mpls.ImplicitNull, true).best(), fib.IPTunnel{})
+	var ps paths
+	if v.users > 0 {
+		ps = t.appendPath(nil, hop, mpls.ImplicitNull, true)
+	}
+	t.write(&v.entry, ps.best(), fib.IPTunnel{})
 }

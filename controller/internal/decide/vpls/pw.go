@@ -156,6 +156,7 @@ var tunnelDetails = map[status.Reason]string{
 	status.NoTransportLabel:  "the next hop has given no label for an LSP that ends at %s",
 	status.NextHopUnresolved: "the next hop to %s does not answer ARP",
 	status.BFDDown:           "BFD has lost the path to %s",
+	status.TunnelRefused:     "ICMP says that %s has no IP tunnel to us, or that a filter is in the way",
 	status.NoResources:       "no next hop is free for %s",
 }
 
