@@ -20,24 +20,26 @@ const lineup = 8192
 
 func nthChannel(n int) netip.Addr { return netip.AddrFrom4([4]byte{239, 2, byte(n >> 8), byte(n)}) }
 
-// iptv declares a source at pe1, and viewers with fast leave at pe2.
-func iptv(b *testing.B, viewers int) (l *lab.Lab, source *lab.Host, at []*lab.Host) {
+// iptv starts a source, and viewers with fast leave that are at its PE or across a PW.
+func iptv(b *testing.B, viewers int, acrossPW bool) (l *lab.Lab, source *lab.Host, at []*lab.Host) {
 	l = newLab(b, embedded)
-	pe1, pe2, source, first := twoSites(l)
-	for at = []*lab.Host{first}; len(at) < viewers; {
-		at = append(at, site(l, fmt.Sprint("viewer", len(at)), pe2))
+	head := l.PE("pe1")
+	tail := head
+	if acrossPW {
+		tail = l.PE("pe2")
+		l.Core(head, tail)
+		l.Mesh(blue, bluePW, head, tail)
+		head.Config.VSI(blue).Point(tail.Point()).Set("multicast/config/fast-leave", true)
 	}
-	site(l, "idle1", pe1)
-	site(l, "idle2", pe2)
-	snoop(pe1, pe2)
-	querierAt(pe1).Set("query-interval", 30000)
-	for _, h := range at {
-		snoopedPoint(h).Set("fast-leave", true)
+	source = site(l, "source", head)
+	for i := range viewers {
+		at = append(at, site(l, fmt.Sprint("viewer", i), tail))
+		snoopedPoint(at[i]).Set("fast-leave", true)
 	}
-	// All the viewers' reports share one PW.
-	pe1.Config.VSI(blue).Point(pe2.Point()).Set("multicast/config/fast-leave", true)
+	snoop(l.PEs...)
+	querierAt(head).Set("query-interval", 30000)
 	up(b, l)
-	l.AwaitSnooping(blue, pe1, pe2)
+	l.AwaitSnooping(blue, l.PEs...)
 	return l, source, at
 }
 
@@ -117,7 +119,7 @@ func (z *zapper) firstFrame(b *testing.B, group netip.Addr) time.Time {
 // BenchmarkJoinToFirstFrame has a viewer join the last of 8,192 groups, which both PEs then have
 // to program. Use -benchtime 200x.
 func BenchmarkJoinToFirstFrame(b *testing.B) {
-	l, source, viewers := iptv(b, 2)
+	l, source, viewers := iptv(b, 2, true)
 	viewer, holder := viewers[0], viewers[1]
 	l.Check(holder.Send(reportsFor(b, holder, layers.IGMPToEx, channels(0, lineup-1), 180)...))
 	z, socket := newZapper(l, source, viewer), packetSocket(l, viewer)
@@ -138,22 +140,35 @@ func BenchmarkJoinToFirstFrame(b *testing.B) {
 	b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
 }
 
-// BenchmarkJoinRate has a viewer join 8,192 new groups, four in a report, and stops the clock when the
-// last one's frames arrive through both PEs. Every group is then tried. Use -benchtime 5x.
+// BenchmarkJoinRate has viewers join 8,192 new groups, 512 reports at a time, and times each such burst until
+// its last group's frames arrive. Every group is then tried. Use -benchtime 5x.
 func BenchmarkJoinRate(b *testing.B) {
-	l, source, viewers := iptv(b, 1)
-	viewer, groups := viewers[0], channels(0, lineup)
-	z, joins := newZapper(l, source, viewer), reportsFor(b, viewer, layers.IGMPToEx, groups, 4)
+	b.Run("across-a-PW/16-in-a-report", func(b *testing.B) { benchmarkJoinRate(b, 1, true, 16) })
+	// One circuit's meter would not let so many reports through.
+	b.Run("16-ACs/1-in-a-report", func(b *testing.B) { benchmarkJoinRate(b, 16, false, 1) })
+}
+
+func benchmarkJoinRate(b *testing.B, viewers int, acrossPW bool, inReport int) {
+	l, source, at := iptv(b, viewers, acrossPW)
+	shares := slices.Collect(slices.Chunk(channels(0, lineup), lineup/viewers))
+	var zappers []*zapper
+	for _, viewer := range at {
+		zappers = append(zappers, newZapper(l, source, viewer))
+	}
 	var total time.Duration
 	for b.Loop() {
-		began := time.Now()
-		l.Check(viewer.Send(joins...))
-		total += z.firstFrame(b, groups[lineup-1]).Sub(began)
-		awaitGroups(l, lineup)
-		for _, group := range groups {
-			z.firstFrame(b, group)
+		for i, groups := range shares {
+			joins, began := reportsFor(b, at[i], layers.IGMPToEx, groups, inReport), time.Now()
+			l.Check(at[i].Send(joins...))
+			total += zappers[i].firstFrame(b, groups[len(groups)-1]).Sub(began)
 		}
-		l.Check(viewer.Send(reportsFor(b, viewer, layers.IGMPToIn, groups, 180)...))
+		awaitGroups(l, lineup)
+		for i, groups := range shares {
+			for _, group := range groups {
+				zappers[i].firstFrame(b, group)
+			}
+			l.Check(at[i].Send(reportsFor(b, at[i], layers.IGMPToIn, groups, 180)...))
+		}
 		awaitGroups(l, 0)
 	}
 	checkNothingFlooded(b, l)
