@@ -117,21 +117,23 @@ func (z *zapper) firstFrame(b *testing.B, group netip.Addr) time.Time {
 }
 
 // BenchmarkJoinToFirstFrame has a viewer join the last of 8,192 groups, which both PEs then have
-// to program. Use -benchtime 200x.
+// to program, 40 times in a round. Use -benchtime 5x.
 func BenchmarkJoinToFirstFrame(b *testing.B) {
 	l, source, viewers := iptv(b, 2, true)
 	viewer, holder := viewers[0], viewers[1]
 	l.Check(holder.Send(reportsFor(b, holder, layers.IGMPToEx, channels(0, lineup-1), 180)...))
 	z, socket := newZapper(l, source, viewer), packetSocket(l, viewer)
 	var times []time.Duration
-	for i := 0; b.Loop(); i++ {
-		awaitGroups(l, lineup-1)
-		group := nthChannel(lineup + i%lineup)
-		join, began := igmpReport(b, viewer, layers.IGMPToEx, group).Bytes(), time.Now()
-		_, err := socket.Write(join)
-		l.Check(err)
-		times = append(times, z.firstFrame(b, group).Sub(began))
-		l.Check(viewer.Send(igmpReport(b, viewer, layers.IGMPToIn, group)))
+	for b.Loop() {
+		for range 40 {
+			awaitGroups(l, lineup-1)
+			group := nthChannel(lineup + len(times)%lineup)
+			join, began := igmpReport(b, viewer, layers.IGMPToEx, group).Bytes(), time.Now()
+			_, err := socket.Write(join)
+			l.Check(err)
+			times = append(times, z.firstFrame(b, group).Sub(began))
+			l.Check(viewer.Send(igmpReport(b, viewer, layers.IGMPToIn, group)))
+		}
 	}
 	checkNothingFlooded(b, l)
 	slices.Sort(times)

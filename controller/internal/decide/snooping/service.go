@@ -203,6 +203,10 @@ func (s *service) survey() {
 	}
 	for _, l := range s.links {
 		s.routers = append(s.routers, l.routers...)
+		// A bridge that queries without an address is no router, but it snoops and has to see the answers.
+		if q, _ := l.members.Querier(); s.ports[q.Port] != nil {
+			s.upstream = append(s.upstream, q.Port)
+		}
 	}
 	s.routers = s.routers.sorted()
 	s.upstream = append(s.upstream, s.routers...).sorted()

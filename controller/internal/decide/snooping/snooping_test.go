@@ -38,6 +38,15 @@ func TestAllIsFloodedUntilAQueryHasBeenAnswered(t *testing.T) {
 	r.expect(unseen, all...)
 }
 
+func TestAQuerierWithoutAnAddressGetsReportsButNoGroups(t *testing.T) {
+	r := newRig(t, nil)
+	r.wait(sec)
+	r.hear(ac1, multicast.Packet{Membership: membership.Message{Query: &membership.Query{Version: membership.V2, MaxResponse: sec}}})
+	r.wait(10 * sec)
+	r.expectReports(ac1, pw1, pw2)
+	r.expect(unseen)
+}
+
 func TestGroupsWithTheSamePortsShareAReplication(t *testing.T) {
 	r := settledRig(t, nil)
 	before := len(r.replications)
