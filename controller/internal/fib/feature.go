@@ -5,12 +5,10 @@ type Feature string
 
 // The features, named as an error would name them.
 const (
-	TaggedCoreLinks Feature = "tagged core links"
 	LinkAggregation Feature = "link aggregation"
 	EqualCostPaths  Feature = "equal-cost paths"
 	IPTunnels       Feature = "IP tunnels"
 	Policing        Feature = "policers"
 	GroupSnooping   Feature = "multicast snooping"
 	SpanningTree    Feature = "spanning tree"
-	MPLSOAM         Feature = "MPLS OAM"
 )

@@ -51,6 +51,3 @@ type CoreLink struct {
 
 // TreePort is a port or aggregate that runs spanning tree, so its untagged BPDUs are punted.
 type TreePort struct{}
-
-// CorePort is CoreLink's earlier name.
-type CorePort = CoreLink
