@@ -5,9 +5,12 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/telemetry"
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/frametrace"
@@ -32,7 +35,9 @@ func (p *pe) trace(ctx context.Context, request frametrace.Request, reply func(f
 		return status.Error(codes.NotFound, err.Error())
 	}
 	if request.Bare {
-		frame = dress(frame, entrance)
+		if frame, err = dress(frame, entrance); err != nil {
+			return err
+		}
 	}
 	trace, err := p.term.Load().driver.Trace(ctx, entrance.Port, frame, p.telemetry.Names())
 	if err != nil {
@@ -41,21 +46,42 @@ func (p *pe) trace(ctx context.Context, request frametrace.Request, reply func(f
 	return reply(trace)
 }
 
-// dress returns a frame as it would arrive by an entrance: on a PW, after the last hop has popped the transport label.
-func dress(frame []byte, e telemetry.Entrance) []byte {
-	if pw := e.PW; pw != nil {
-		const etherTypeMPLS, bottomOfStack, ttl = 0x8847, 1 << 8, 255
-		neighbor := ether.MAC{2, 0, 0, 0, 0, 1} // the pipeline does not look at it
-		head := binary.BigEndian.AppendUint16(slices.Concat(e.MAC[:], neighbor[:]), etherTypeMPLS)
-		head = binary.BigEndian.AppendUint32(head, uint32(pw.LocalLabel)<<12|bottomOfStack|ttl)
-		if pw.LocalLabel.Payload().ControlWord {
-			head = binary.BigEndian.AppendUint32(head, 0)
+// dress returns a frame as it would arrive by an entrance.
+func dress(frame []byte, e telemetry.Entrance) (_ []byte, err error) {
+	if e.PW != nil {
+		if frame, err = encapsulate(frame, e); err != nil {
+			return nil, err
 		}
-		frame = append(head, frame...)
 	}
 	var tags []byte
 	for _, tag := range e.Tags {
 		tags = binary.BigEndian.AppendUint32(tags, uint32(tag.TPID)<<16|uint32(tag.VLAN))
 	}
-	return slices.Concat(frame[:macsLength], tags, frame[macsLength:])
+	return slices.Concat(frame[:macsLength], tags, frame[macsLength:]), nil
+}
+
+// encapsulate takes it that the last hop has popped the transport label, or that the peer uses the same kind of IP tunnel as we do.
+func encapsulate(frame []byte, e telemetry.Entrance) ([]byte, error) {
+	neighbor := ether.MAC{2, 0, 0, 0, 0, 1} // the pipeline does not look at it
+	ethernet := &layers.Ethernet{DstMAC: e.MAC[:], SrcMAC: neighbor[:], EthernetType: layers.EthernetTypeIPv4}
+	ip := &layers.IPv4{Version: 4, TTL: 64, Flags: layers.IPv4DontFragment, SrcIP: e.Tunnel.Dst.AsSlice(), DstIP: e.Tunnel.Src.AsSlice()}
+	headers := []gopacket.SerializableLayer{ethernet}
+	switch e.Tunnel.Kind {
+	case fib.GRE:
+		ip.Protocol, headers = layers.IPProtocolGRE, append(headers, ip, &layers.GRE{Protocol: layers.EthernetTypeMPLSUnicast})
+	case fib.UDP:
+		udp := &layers.UDP{SrcPort: 49152, DstPort: 6635} // RFC 7510, 3
+		if err := udp.SetNetworkLayerForChecksum(ip); err != nil {
+			return nil, err
+		}
+		ip.Protocol, headers = layers.IPProtocolUDP, append(headers, ip, udp)
+	default:
+		ethernet.EthernetType = layers.EthernetTypeMPLSUnicast
+	}
+	if e.PW.LocalLabel.Payload().ControlWord {
+		frame = append(make([]byte, 4), frame...)
+	}
+	label, buffer := &layers.MPLS{Label: uint32(e.PW.LocalLabel), StackBottom: true, TTL: 255}, gopacket.NewSerializeBuffer()
+	err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, append(headers, label, gopacket.Payload(frame))...)
+	return buffer.Bytes(), err
 }

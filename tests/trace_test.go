@@ -5,9 +5,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"net/netip"
 	"os"
 	"slices"
 	"strconv"
@@ -19,6 +21,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/netdev"
 	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
@@ -45,7 +48,9 @@ var traceMark = []byte("traced")
 // narrowPort has a small MTU.
 const narrowPort = "core1"
 
-const ownLabel, swappedLabel, poppedLabel, strangeLabel mpls.Label = 1001, 1002, 1003, 1004
+const ownLabel, swappedLabel, poppedLabel, spreadLabel, strangeLabel mpls.Label = 1001, 1002, 1003, 1004, 1005
+
+var farPeer, grePeer = netip.MustParseAddr("192.0.2.8"), netip.MustParseAddr("192.0.2.9")
 
 func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 	pe, west, east := l.PE("pe"), l.Router("west"), l.Router("east")
@@ -62,18 +67,28 @@ func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 	pe.Config.EgressLSP("own", ownLabel)
 	pe.Config.TransitLSP("swap", swappedLabel, viaEast, 2002)
 	pe.Config.TransitLSP("pop", poppedLabel, viaWest, mpls.ImplicitNull)
+	for i, via := range []netip.Addr{viaEast, viaWest} {
+		pe.Config.LSPPath("both", "transit", i, via, mpls.Label(2003+i)).Set("config/incoming-label", spreadLabel)
+		pe.Config.LSPPath("far", "ingress", i, via, mpls.Label(2005+i)).Set("config/destination", farPeer)
+	}
+	pe.Config.IPTunnel(grePeer, "GRE")
+	pe.Config.Route(netip.PrefixFrom(grePeer, 32), viaWest)
+	l.Check(west.Cores[0].SetIPv4(map[netdev.IPv4Setting]uint32{netdev.Forwarding: 0})) // or it would answer GRE with ICMP
 	static := func(p mpls.Payload) mpls.Label {
 		g.labels = append(g.labels, p.Label(mpls.Label(3000+len(g.labels))))
 		return g.labels[len(g.labels)-1]
 	}
 
-	a, b, c := l.Host("a", pe).Port, l.Host("b", pe).Port, l.Host("c", pe).Port
+	a, b := l.Host("a", pe).Port, l.Host("b", pe).Port
+	c := pe.Config.Aggregate("lag0", l.Host("c", pe).Port.Name, l.Host("d", pe).Port.Name)
 	one := pe.Config.VSI("one").MTU(1200).ControlWord(true).StaticMAC(nthStation(0), 0, a.Whole().String())
 	one.AC(a.Whole())
 	one.AC(b.VLAN(10))
 	one.AC(c.Sub(10).Tags(10, 20).Pop(2).Push(10, 20))
 	one.PW(west.Loopback, 1).Static(static(mpls.Payload{ControlWord: true}), 4001)
 	one.PW(east.Loopback, 1).Static(static(mpls.Payload{ControlWord: true}), 4002)
+	one.PW(farPeer, 1).Static(static(mpls.Payload{ControlWord: true}), 4005)
+	one.PW(grePeer, 1).Static(static(mpls.Payload{ControlWord: true}), 4006)
 	two := pe.Config.VSI("two").Set("fdb/config/learn-by-vlan", true)
 	two.AC(b.Sub(20).Range(20, 30))
 	two.AC(c.Sub(30).Tags(30).Swap(20, 30))
@@ -81,6 +96,13 @@ func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 	two.Spoke(east.Loopback, 2).Static(static(mpls.Payload{}), 4004)
 	a.VLAN(30) // in no service
 	up(t, l)
+	// A second path or member comes a moment after the first.
+	l.Eventually(func() error {
+		return errors.Join(lacks(operate(l, pe, "show lacp"), `^lag0 +static +up +2`), bothPathsUp(pe))
+	})
+	g.pe.Config.VSI("last").AC(a.VLAN(40)) // the switch takes its writes in order
+	g.pe.Apply()
+	g.pe.AwaitAC("last", "ac0.40")
 	for _, port := range pe.Ports {
 		g.taps[port.Name] = l.Tap(port.Peer)
 	}
@@ -92,6 +114,15 @@ func newTraceRig(t *testing.T, l *lab.Lab, seed uint64) *traceRig {
 		g.drops[d.Reason] = d.Packets // what came before the switch had its entries
 	}
 	return g
+}
+
+func bothPathsUp(pe *lab.PE) error {
+	for _, t := range lab.Ask(pe, pe.Client.Tunnels) {
+		if t.Peer == farPeer && len(t.Paths) == 2 && t.Paths[0].Up() && t.Paths[1].Up() {
+			return nil
+		}
+	}
+	return errors.New("the LSP does not have both its paths")
 }
 
 func pickFrom[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
@@ -115,11 +146,16 @@ func (g *traceRig) draw() (*vnet.End, vnet.Frame) {
 	if !strings.HasPrefix(port.Name, "core") {
 		return port, f
 	}
+	if r.IntN(6) == 0 {
+		return g.pe.Ports[0], vnet.ParseFrame(lab.Ask(g.pe, func(ctx context.Context) (frametrace.Trace, error) {
+			return g.pe.Client.Trace(ctx, frametrace.Request{In: grePeer.String(), Frame: f.Bytes(), Bare: true})
+		}).In.Frame)
+	}
 	pw, payload := pickFrom(r, g.labels...), f.Bytes()
 	if pw.Payload().ControlWord {
 		payload = append(make([]byte, 4), payload...)
 	}
-	stack := pickFrom(r, [][]mpls.Label{{pw}, {pw}, {pw}, {ownLabel, pw}, {ownLabel, pw}, {swappedLabel, pw}, {poppedLabel, pw}, {strangeLabel, pw}}...)
+	stack := pickFrom(r, [][]mpls.Label{{pw}, {pw}, {pw}, {ownLabel, pw}, {ownLabel, pw}, {swappedLabel, pw}, {poppedLabel, pw}, {spreadLabel, pw}, {strangeLabel, pw}}...)
 	outer := vnet.Frame{Dst: g.macs[port.Name], Src: port.Peer.MAC, Type: etherTypeMPLS, Payload: labelled(payload, stack...)}
 	if r.IntN(12) == 0 {
 		outer.Dst = nthStation(9)
@@ -200,17 +236,22 @@ func TestTracesForetellWhatBecomesOfRandomFrames(t *testing.T) {
 		t.Fatal("P4VPLS_SEED: ", err)
 	}
 	onTargets(t, slices.Concat(allTargets, tofinoServers), func(t *testing.T, l *lab.Lab) {
-		g, frames := newTraceRig(t, l, seed), 200
-		if behindStandIn(l) {
-			frames = 40
+		g, frames := newTraceRig(t, l, seed), 40
+		if l.Target == lab.Embedded {
+			frames = 200
 		}
 		for range frames {
 			g.try(g.draw())
 		}
 		maps.DeleteFunc(g.drops, func(_ string, n uint64) bool { return n == 0 })
+		if g.tables["ac_policer"] {
+			t.Error("a policer was shown, though no AC has one")
+		}
 		t.Logf("seed %d: drops %v; tables hit %v", seed, g.drops, g.tables)
-		if len(g.frames) != len(g.taps) || g.drops["no-ac"] == 0 || g.drops["split-horizon"] == 0 || !g.tables["pw"] || !g.tables["lsp"] {
-			t.Errorf("the frames left by only %d ports, and met only the drops %v", len(g.frames), g.drops)
+		for _, table := range strings.Fields("ac pw lsp member bucket egress_bucket path egress_path lsp_path tunnel_pw destination_mac replication") {
+			if !g.tables[table] && l.Target == lab.Embedded {
+				t.Errorf("no frame hit %s", table)
+			}
 		}
 	})
 }

@@ -10,6 +10,8 @@ type Drop struct {
 // NoPort is the reason for a frame that is flooded to nobody, or bound for a port that is not there.
 const NoPort = "no-egress-port"
 
+const spareReplica = "spare-replica"
+
 var dropDetails = map[string]string{
 	"malformed":         "the frame ends before its headers do",
 	"bad-fcs":           "the frame has a bad FCS",
@@ -30,7 +32,7 @@ var dropDetails = map[string]string{
 	"mtu-exceeded":      "the payload is longer than the service's MTU",
 	"core-mtu-exceeded": "the frame is too long for the core link",
 	"split-horizon":     "it came from that port, or from the same mesh",
-	"spare-replica":     "the flow takes another port",
+	spareReplica:        "the flow takes another port",
 	"not-collecting":    "the member of the aggregate is not in use",
 	"no-member":         "the aggregate has no active member",
 	"core-vlan":         "a customer's frame would leave in the VLAN of a core link",
@@ -49,7 +51,7 @@ var dropDetails = map[string]string{
 func DropFor(reason string) *Drop { return &Drop{reason, dropDetails[reason]} }
 
 // Pruned reports whether such drops are part of normal flooding.
-func (d Drop) Pruned() bool { return d.Reason == "split-horizon" || d.Reason == "spare-replica" }
+func (d Drop) Pruned() bool { return d.Reason == "split-horizon" || d.Reason == spareReplica }
 
 func (d Drop) String() string {
 	if d.Detail == "" {

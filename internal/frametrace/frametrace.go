@@ -61,6 +61,8 @@ type Step struct {
 	Args   map[string]uint64 `json:"args,omitempty"`
 	// Words say the same with the configuration's names.
 	Words string `json:"words"`
+	// Unused marks a miss that means only that the table's feature does not apply to the frame.
+	Unused bool `json:"unused,omitempty"`
 }
 
 // Controller is the Port of a copy that is punted.

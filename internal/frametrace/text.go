@@ -10,18 +10,31 @@ func (t Trace) Lines() []string {
 	var lines []string
 	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
 	steps := func(steps []Step) {
+		var unused []string
 		for _, s := range steps {
+			if s.Unused {
+				unused = append(unused, s.Table)
+				continue
+			}
 			outcome := "miss"
 			if s.Hit {
 				outcome = "hit"
 			}
 			say("  %-21s %-4s  %s", s.Table, outcome, s.Words)
 		}
+		if len(unused) > 0 {
+			say("  (nothing in %s)", strings.Join(unused, ", "))
+		}
 	}
 	say("In on %s, %d bytes: %s", t.In.Port, len(t.In.Frame), strings.Join(t.In.Headers, ", "))
 	steps(t.Ingress)
 	var pruned []string
+	spares := 0
 	for _, c := range t.Copies {
+		if c.Drop != nil && c.Drop.Reason == spareReplica {
+			spares++
+			continue
+		}
 		if c.Drop != nil && c.Drop.Pruned() {
 			pruned = append(pruned, fmt.Sprintf("No copy %s (%s)", c.place(), c.Drop))
 			continue
@@ -36,6 +49,9 @@ func (t Trace) Lines() []string {
 	}
 	say("")
 	lines = append(lines, pruned...)
+	if spares > 0 {
+		say("Spare copies, on ports that the flow does not take, are pruned: %d.", spares)
+	}
 	for _, note := range t.Notes {
 		say("Note: %s.", note)
 	}
@@ -48,8 +64,10 @@ func (t Trace) Lines() []string {
 
 func (c Copy) place() string {
 	switch {
+	case c.Port == Controller && c.To == "":
+		return "to the controller"
 	case c.Port == Controller:
-		return fmt.Sprintf("to the controller, as %s", c.To)
+		return "to the controller, as " + c.To
 	case c.To == "":
 		return "on " + c.Port
 	}

@@ -68,9 +68,11 @@ type Entrance struct {
 	Port fib.PortID
 	// Tags are outermost first.
 	Tags []ether.Tag
-	// PW is set for a pseudowire, and MAC is then ours on the core link.
-	PW  *status.PW
+	// MAC is ours on a core link.
 	MAC ether.MAC
+	// PW is set for a pseudowire, and Tunnel if we send its frames in IP.
+	PW     *status.PW
+	Tunnel fib.IPTunnel
 }
 
 // Entrance finds a port, a subinterface, or the PW of a service from the peer with that address.
@@ -91,10 +93,25 @@ func (t *Telemetry) Entrance(name, service string) (Entrance, error) {
 			return Entrance{Port: sub.Port, Tags: firstTags(sub.Match)}, nil
 		}
 	}
-	if i := t.state.roles[strings.TrimSuffix(name, ".0")]; i != nil && i.Role == intent.Core {
-		return Entrance{Port: i.Port}, nil
+	if e, ok := t.state.linkEntrance(strings.TrimSuffix(name, ".0")); ok {
+		return e, nil
 	}
 	return Entrance{}, fmt.Errorf("there is no port or subinterface %q", name)
+}
+
+func (s *state) linkEntrance(name string) (e Entrance, ok bool) {
+	for port, i := range s.roles {
+		for _, link := range i.Links {
+			if link.Name != name || s.interfaces[port] == nil {
+				continue
+			}
+			if e = (Entrance{Port: i.Port, MAC: s.interfaces[port].MAC}); link.ID.VLAN != 0 {
+				e.Tags = []ether.Tag{{TPID: ether.TPID8100, VLAN: link.ID.VLAN}}
+			}
+			return e, true
+		}
+	}
+	return e, false
 }
 
 // firstTags returns the lowest tags that a match takes.
@@ -135,8 +152,11 @@ func (s *state) pwEntrance(peer netip.Addr, service string) (Entrance, error) {
 	if pw.LocalLabel == 0 {
 		return Entrance{}, fmt.Errorf("the PW to %s has no label yet", peer)
 	}
-	if tunnel == nil || s.roles[tunnel.Interface] == nil || s.interfaces[tunnel.Interface] == nil {
-		return Entrance{}, fmt.Errorf("no core link leads to %s", peer)
+	if tunnel != nil {
+		if e, ok := s.linkEntrance(tunnel.Interface); ok {
+			e.PW, e.Tunnel = pw, tunnel.IP
+			return e, nil
+		}
 	}
-	return Entrance{Port: s.roles[tunnel.Interface].Port, PW: pw, MAC: s.interfaces[tunnel.Interface].MAC}, nil
+	return Entrance{}, fmt.Errorf("no core link leads to %s", peer)
 }

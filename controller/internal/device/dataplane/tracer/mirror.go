@@ -250,12 +250,12 @@ func (m *mirror) group(g *p4v1.MulticastGroupEntry) *engine.Group {
 // rate returns what a meter's cell passes in a second, or 0 if it has no limit or cannot be read.
 func (m *mirror) rate(ctx context.Context, meter *p4config.Meter, cell uint64) (rate int64) {
 	// A chip's meter is never without a rate, and has one that no port reaches.
-	const unlimited = 1 << 31
+	const unlimited = 1 << 36
 	query := &p4v1.MeterEntry{MeterId: meter.GetPreamble().GetId(), Index: &p4v1.Index{Index: int64(cell)}}
 	_ = m.read(ctx, &p4v1.Entity{Entity: &p4v1.Entity_MeterEntry{MeterEntry: query}}, func(e *p4v1.Entity) {
 		rate = e.GetMeterEntry().GetConfig().GetCir()
 	})
-	if meter.GetSpec().GetUnit() == p4config.MeterSpec_PACKETS && rate >= unlimited {
+	if rate >= unlimited {
 		return 0
 	}
 	return rate

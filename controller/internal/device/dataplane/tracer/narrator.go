@@ -53,8 +53,9 @@ func (n narrator) copy(ctx context.Context, leg *leg, in []byte) frametrace.Copy
 	}
 	head := leg.head
 	if leg.port == n.cpuPort {
-		c.Port = frametrace.Controller
-		c.To, head = n.punt(head)
+		if c.Port = frametrace.Controller; leg.sent {
+			c.To, head = n.punt(head)
+		}
 	}
 	if !leg.sent {
 		c.Drop = frametrace.DropFor(cmp.Or(leg.drop, frametrace.NoPort))
@@ -127,6 +128,7 @@ func (n narrator) lookup(e event) (s frametrace.Step, shown bool) {
 		}
 	}
 	s.Words = n.names.words(s)
+	s.Unused = s.Words == unused
 	// The pipeline looks ahead, also for a frame that turns out to be in no service.
 	vsi, hasVSI := s.Key["vsi"]
 	return s, !hasVSI || vsi != 0
