@@ -32,6 +32,8 @@ type Source interface {
 	Hostname(context.Context) (string, error)
 	Summaries(context.Context) ([]peclient.Summary, error)
 	Services(ctx context.Context, name string) ([]peclient.Service, error)
+	Tunnels(context.Context) ([]peclient.Tunnel, error)
+	Aggregates(ctx context.Context, name string) ([]peclient.Aggregate, error)
 	MACs(context.Context, peclient.MACFilter) ([]peclient.MAC, error)
 }
 
@@ -64,7 +66,8 @@ func New(pes ...PE) http.Handler {
 	})
 }
 
-// answer serves what view makes of the parameter q as JSON. An error is the request's fault.
+// answer serves what view makes of the parameter q as JSON, whose types are declared for
+// the script in static/types.js. An error is the request's fault.
 func answer[T any](view func(ctx context.Context, q string) (T, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), askTimeout)
@@ -99,7 +102,6 @@ func LoopbackOnly(site http.Handler) http.Handler {
 type reply[T any] struct {
 	pe    string
 	value T
-	at    time.Time
 }
 
 // ask puts a question to all the PEs at once. It returns the answers in their order,
@@ -111,7 +113,7 @@ func ask[T any](ctx context.Context, n network, question func(Source) (T, error)
 		asking.Go(func() {
 			r := &all[i]
 			r.value, errs[i] = question(pe.Source)
-			r.at, r.pe = time.Now(), pe.name(ctx)
+			r.pe = pe.name(ctx)
 		})
 	}
 	asking.Wait()

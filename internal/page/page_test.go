@@ -49,6 +49,14 @@ func (f *fakePE) Services(_ context.Context, name string) ([]peclient.Service, e
 	return nil, peclient.NoServiceError(name)
 }
 
+func (*fakePE) Tunnels(context.Context) ([]peclient.Tunnel, error) {
+	return []peclient.Tunnel{{Peer: address2, Encapsulation: peclient.GRE, Paths: []peclient.TunnelPath{{Health: healthy}, {}}}}, nil
+}
+
+func (*fakePE) Aggregates(context.Context, string) ([]peclient.Aggregate, error) {
+	return []peclient.Aggregate{{Name: "eth0", Members: []peclient.Member{{Active: true}, {}}}}, nil
+}
+
 func (f *fakePE) MACs(_ context.Context, filter peclient.MACFilter) (found []peclient.MAC, err error) {
 	for _, m := range f.macs {
 		if m.Address == filter.MAC.String() {
@@ -96,6 +104,8 @@ func TestAnswers(t *testing.T) {
 		{"GET [::1]:80/api/services", 200, `[{"name":"out","state":"down"},{"name":"half","state":"degraded"},{"name":"v9","state":"up"},{"name":"v10","state":"up"}]`},
 		{"GET 127.0.0.1/api/services", 200, `"failures":["edge: no PE answers"]`},
 		{"GET localhost/api/service?q=half", 200, `"kind":"mesh","to":"pe1","state":"down","reason":"mtu mismatch"`},
+		{"GET localhost/api/service?q=v9", 200, `"facts":"PW id 100; in GRE; 1 of 2 paths"`},
+		{"GET localhost/api/service?q=v9", 200, `"facts":"1 of 2 members active"`},
 		{"GET localhost/api/service?q=absent", 200, `"bridges":[]`},
 		{"GET localhost/api/service?q=*", 400, "one service"},
 		{"GET localhost/api/macs?q=0200.0000.0001", 200, `"place":"behind the PW to pe1"}],"omitted":2`},

@@ -50,7 +50,7 @@ function row(b, c, several) {
     html("td", {}, badge(c.state)),
     rateCell(c.in), rateCell(c.out),
     html("td", { class: "why" },
-      c.detail || c.reason ? html("span", { class: c.reason ? c.state : "degraded" }, c.detail ?? c.reason) : html("small", {}, c.signalling),
+      c.detail || c.reason ? html("span", { class: c.reason ? c.state : "degraded" }, c.detail ?? c.reason) : html("small", {}, c.facts),
       c.advice && html("p", {}, c.advice)));
 }
 

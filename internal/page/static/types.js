@@ -1,5 +1,5 @@
 // @ts-check
-// The server's answers, as views.go defines them. Only a type checker reads this file.
+// The server's answers, as its Go files define them. Only a type checker reads this file.
 
 /** @typedef {"up" | "standby" | "degraded" | "down"} State */
 
@@ -21,7 +21,7 @@
  * @property {string} [reason]
  * @property {string} [detail]
  * @property {string} [advice]
- * @property {string} [signalling]
+ * @property {string} [facts]
  * @property {Counters} counters
  * @property {Rate} [in] Added by the script, like the next two.
  * @property {Rate} [out]
