@@ -82,9 +82,9 @@ func reportLines(r diagnose.Report) []string {
 	lines := strings.Split(text.String(), "\n")
 	switch {
 	case r.Result == diagnose.Fault:
-		return append(lines, fmt.Sprintf("First fault (%s): %s.", r.First.Cause, r.First.Detail), "What to do: "+r.First.Advice)
+		return append(lines, fmt.Sprintf("First fault (%s, %s): %s.", r.First.Subject, r.First.Cause, r.First.Detail), "What to do: "+r.First.Advice)
 	case r.Result == diagnose.Warning:
-		return append(lines, fmt.Sprintf("No fault, but a warning (%s): %s.", r.First.Cause, r.First.Detail), "What to do: "+r.First.Advice)
+		return append(lines, fmt.Sprintf("No fault, but a warning (%s, %s): %s.", r.First.Subject, r.First.Cause, r.First.Detail), "What to do: "+r.First.Advice)
 	case skipped > 0:
 		return append(lines, fmt.Sprintf("No fault was found in %s, but %d of its PWs could not be pinged.", r.Service, skipped))
 	}

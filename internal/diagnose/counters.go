@@ -20,6 +20,7 @@ const (
 	unproven   suspect = iota
 	idleAC             // an AC has received nothing, while its port discarded frames
 	discarding         // the port of an AC discarded frames
+	exceeding          // the policer of an AC dropped frames
 	busy               // the service has received frames
 )
 
@@ -30,7 +31,7 @@ var troubles = map[string]struct {
 }{
 	"no-ac":             {idleAC, "Match the VLAN and TPID that the customer sends. 'p4vpls trace --pcap' shows what becomes of a captured frame."},
 	"storm":             {discarding, "Look for a loop or a scan at the customer, or raise the AC's storm-control."},
-	"policed":           {discarding, "Have the customer shape to the policer's rate, or raise its cir or bc."},
+	"policed":           {exceeding, "Have the customer shape to the policer's rate, or raise its cir or bc."},
 	"mac-limit":         {discarding, "Raise maximum-entries, or find what sends from so many addresses."},
 	"bad-source":        {discarding, "Find the station that sends so, or correct the static MAC."},
 	"mtu-exceeded":      {busy, "Lower the MTU of the customer's hosts, or raise the service's on every PE."},
@@ -109,6 +110,9 @@ func gather(before, after *exam) map[suspect]string {
 	for e := range after.endpoints() {
 		if total[1] += e.Counters.InPackets; e.AC == nil || !e.Up() {
 			continue
+		}
+		if n := rise(before.policed[e.AC.String()], after.policed[e.AC.String()]); n > 0 {
+			evidence[exceeding] = fmt.Sprintf("the policer of %s dropped %d", e.AC, n)
 		}
 		was, now := before.port(e.AC.Interface).Counters, after.port(e.AC.Interface).Counters
 		switch {

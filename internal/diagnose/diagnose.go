@@ -79,6 +79,8 @@ type exam struct {
 	service    peclient.Service
 	sw         peclient.Switch
 	interfaces []peclient.Interface
+	policed    map[string]uint64
+	aggregates []peclient.Aggregate
 	neighbors  []peclient.LDPNeighbor
 	tunnels    []peclient.Tunnel
 	lastHello  map[netip.Addr]time.Time // of the neighbours without a session
@@ -122,6 +124,9 @@ func read(ctx context.Context, pe *peclient.Client, service string) (*exam, erro
 	if x.sw, err = pe.Switch(ctx); err != nil {
 		return nil, err
 	}
+	if x.policed, err = pe.Policed(ctx); err != nil {
+		return nil, err
+	}
 	x.interfaces, err = pe.Ports(ctx)
 	return x, err
 }
@@ -138,6 +143,9 @@ func (x *exam) readCore(ctx context.Context) (err error) {
 		if x.lastHello[n.LSRID], err = x.pe.LastHello(ctx, n.LSRID); err != nil {
 			return err
 		}
+	}
+	if x.aggregates, err = x.pe.Aggregates(ctx, ""); err != nil {
+		return err
 	}
 	x.tunnels, err = x.pe.Tunnels(ctx)
 	return err

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/p4vpls/p4vpls/internal/peclient"
 	"github.com/p4vpls/p4vpls/internal/probe"
 )
 
@@ -20,12 +22,12 @@ const (
 	probeTimeout  = time.Second
 )
 
-// checkPings tries each PW that is up.
+// checkPings tries each PW that is up, and looks for the break in each that BFD has taken down.
 func (x *exam) checkPings(ctx context.Context, skip bool) {
-	var peers []netip.Addr
+	var pws []*peclient.PW
 	for e := range x.endpoints() {
-		if e.PW != nil && e.Up() && e.PW.Peer.IsValid() {
-			peers = append(peers, e.PW.Peer)
+		if e.PW != nil && e.PW.Peer.IsValid() && (e.Up() || e.Reason == "VCCV_BFD_DOWN") {
+			pws = append(pws, e.PW)
 		}
 	}
 	// A dead core must leave time for the checks that follow, and for the report.
@@ -34,13 +36,13 @@ func (x *exam) checkPings(ctx context.Context, skip bool) {
 		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*3/4)
 		defer cancel()
 	}
-	checks := make([]Check, len(peers))
+	checks := make([]Check, len(pws))
 	var pings errgroup.Group
 	pings.SetLimit(maxPings)
-	for i, peer := range peers {
+	for i, pw := range pws {
 		pings.Go(func() error {
-			if checks[i] = unchecked(peer, "no probes were wanted"); !skip {
-				checks[i] = x.ping(ctx, peer)
+			if checks[i] = unchecked(pw.Peer, "no probes were wanted"); !skip {
+				checks[i] = x.ping(ctx, pw)
 			}
 			return nil
 		})
@@ -48,6 +50,10 @@ func (x *exam) checkPings(ctx context.Context, skip bool) {
 	_ = pings.Wait() // a ping that cannot be made is a check that is skipped
 	for _, c := range checks {
 		x.add(c)
+		i := slices.IndexFunc(x.checks, func(pw Check) bool { return pw.Cause == "vccv-bfd-down" && pw.Subject == c.Subject })
+		if i >= 0 && c.Result == Fault {
+			x.checks[i].Detail, x.checks[i].Advice = x.checks[i].Detail+"; "+c.Detail, c.Advice
+		}
 	}
 }
 
@@ -56,7 +62,8 @@ func unchecked(peer netip.Addr, why string) Check {
 }
 
 // ping sends probes of the service's MTU on each path, and looks closer if a path answers none.
-func (x *exam) ping(ctx context.Context, peer netip.Addr) Check {
+func (x *exam) ping(ctx context.Context, pw *peclient.PW) Check {
+	peer := pw.Peer
 	r, err := x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer, FullSize: true})
 	c := Check{Stage: Ping, Subject: peer.String(), Result: Fault}
 	switch {
@@ -77,7 +84,7 @@ func (x *exam) ping(ctx context.Context, peer netip.Addr) Check {
 		c.Advice = "The two ends disagree about the label. For a static PW, compare the labels; otherwise restart the session."
 		return c
 	}
-	c.Cause, c.Detail = "no-reply", fmt.Sprintf("the PW to %s is up, but no ping through it is answered", peer)
+	c.Cause, c.Detail = "no-reply", fmt.Sprintf("no ping through the PW to %s is answered", peer)
 	c.Advice = "Look at the drop counters of the peer, and check that it answers LSP ping and has a route back."
 	small, err := x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer})
 	switch {
@@ -86,7 +93,12 @@ func (x *exam) ping(ctx context.Context, peer netip.Addr) Check {
 	case small.Outcome == probe.Answered:
 		return x.findMTU(ctx, c, peer)
 	}
-	return x.findBreak(ctx, c, small.Path)
+	c, proven := x.findBreak(ctx, c, small.Path)
+	if !proven && (pw.Signalling == "STATIC" || pw.Signalling == "BGP") {
+		// Only LDP says whether the peer would answer.
+		c.Result, c.Advice = Warning, "If the peer does not speak LSP ping in a PW, nothing may be wrong. Otherwise: "+c.Advice
+	}
+	return c
 }
 
 // worstPath returns the result of the first path that answers none of three probes, or else an answer.
@@ -127,29 +139,29 @@ func (x *exam) findMTU(ctx context.Context, c Check, peer netip.Addr) Check {
 	return c
 }
 
-// findBreak follows the tunnel of a PW that carries nothing.
-func (x *exam) findBreak(ctx context.Context, c Check, path probe.Path) Check {
+// findBreak follows the tunnel of a PW that carries nothing. The break is proven if a router reports it.
+func (x *exam) findBreak(ctx context.Context, c Check, path probe.Path) (_ Check, proven bool) {
 	if t := x.tunnelTo(path.Peer); t.InIP() {
 		return c.because("black-hole", fmt.Sprintf("its tunnel is in %s", t.Encapsulation), fmt.Sprintf(
-			"Let GRE, or UDP to port 6635, through the filters on the way, and check that the peer accepts tunnels from %s.", t.Source))
+			"Let GRE, or UDP to port 6635, through the filters on the way, and check that the peer accepts tunnels from %s.", t.Source)), false
 	}
 	hops := x.traceroute(ctx, path)
 	if len(hops) == 0 {
-		return c
+		return c, false
 	}
 	where := fmt.Sprintf("no router on its LSP answers, not even %s on %s", path.NextHop, path.Interface)
 	for _, hop := range hops {
 		switch hop.Outcome {
 		case probe.Answered:
-			return c.because(c.Cause, "its LSP works, so the peer drops the PW's label", "Compare the PW's labels and control word at both ends, and look at the peer's drop counters.")
+			return c.because(c.Cause, "its LSP works, so the peer drops the PW's label", "Compare the PW's labels and control word at both ends, and look at the peer's drop counters."), false
 		case probe.Refused:
 			return c.because("black-hole", fmt.Sprintf("its LSP breaks at hop %d, where %s says: %s", hop.TTL, hop.From, hop.Detail),
-				fmt.Sprintf("Compare the labels for %s on %s and on the router before it.", path.Peer, hop.From))
+				fmt.Sprintf("Compare the labels for %s on %s and on the router before it.", path.Peer, hop.From)), true
 		case probe.Switched:
 			where = fmt.Sprintf("its LSP is silent after hop %d, %s", hop.TTL, hop.From)
 		}
 	}
-	return c.because("black-hole", where, "Look at the label table and the drop counters of that router and the next, and at the link between them.")
+	return c.because("black-hole", where, "Look at the label table and the drop counters of that router and the next, and at the link between them."), false
 }
 
 var errSilent = errors.New("the hops are silent")

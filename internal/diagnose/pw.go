@@ -1,7 +1,6 @@
 package diagnose
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -57,17 +56,16 @@ func (x *exam) route(e peclient.Endpoint) (c Check, applies bool) {
 		var down []string
 		for _, i := range x.interfaces {
 			if i.Role == "CORE" && !i.Up() {
-				down = append(down, i.Name)
+				down = append(down, i.Name+" is down"+strings.TrimSuffix(": "+i.Detail, ": "))
 			}
 		}
 		if len(down) > 0 {
-			c = c.because("core-link-down", "core link "+strings.Join(down, ", ")+" is down",
+			c = c.because("core-link-down", strings.Join(down, "; "),
 				"Check that link's cable and that it is enabled. If the route should not use it, add the route or repair the IGP.")
 		}
 	case "NEXT_HOP_UNRESOLVED":
 		c.Detail = fmt.Sprintf("%s, the next hop to %s on %s, does not answer ARP", t.NextHop, peer, t.Interface)
 	case "BFD_DOWN":
-		c.Detail = "BFD has lost the path to " + peer
 	default:
 		return passed(Route, peer, "by %s on %s", t.NextHop, t.Interface), t.NextHop.IsValid()
 	}
@@ -141,19 +139,21 @@ func (x *exam) tunnel(e peclient.Endpoint) (c Check, applies bool) {
 	case t.Reason == "NO_TRANSPORT_LABEL":
 		return x.noTransportLabel(t, e), true
 	case !t.Up():
-		t.Detail = cmp.Or(t.Detail, e.Detail)
 		return failed(Tunnel, peer, t.Health), true
 	case e.PW.UsableMTU != 0 && e.PW.UsableMTU < x.service.MTU:
 		return Check{
 			Tunnel, peer, Fault, "core-mtu",
-			fmt.Sprintf("the way to %s by %s carries payloads of only %d bytes, and the service's MTU is %d", peer, t.Interface, e.PW.UsableMTU, x.service.MTU),
+			fmt.Sprintf("the way to %s by %s carries payloads of only %d bytes, and the service's MTU is %d", peer, links(t), e.PW.UsableMTU, x.service.MTU),
 			fmt.Sprintf("Raise the MTU of the core links by at least %d bytes, or lower the service's.", x.service.MTU-e.PW.UsableMTU),
 		}, true
 	}
 	for _, p := range t.Paths {
-		if !p.Up() {
+		x.checkMembers(Tunnel, p.Interface)
+	}
+	for _, p := range t.Paths {
+		if !p.Up() && !p.Standby() {
 			c = failed(Tunnel, peer, p.Health).as(Warning)
-			c.Detail = fmt.Sprintf("the path to %s by %s on %s is not used (%s)", peer, p.NextHop, p.Interface, c.Cause)
+			c.Detail = fmt.Sprintf("the path to %s on %s is not used: %s", peer, p.Interface, p.Detail)
 			return c, true
 		}
 	}
@@ -168,6 +168,17 @@ func (x *exam) tunnel(e peclient.Endpoint) (c Check, applies bool) {
 		c = passed(Tunnel, peer, "an LSP with label %d", *t.Label)
 	}
 	return c, true
+}
+
+// links names the core links that a tunnel uses.
+func links(t peclient.Tunnel) string {
+	names := []string{t.Interface}
+	for _, p := range t.Paths {
+		if p.Up() && !slices.Contains(names, p.Interface) {
+			names = append(names, p.Interface)
+		}
+	}
+	return strings.Join(names, " or ")
 }
 
 // noTransportLabel looks at LDP with the next hop.
@@ -190,6 +201,8 @@ func (x *exam) noTransportLabel(t peclient.Tunnel, pw peclient.Endpoint) Check {
 // forwarding has whatever reason is left.
 func (x *exam) forwarding(e peclient.Endpoint) (c Check, applies bool) {
 	switch peer := e.PW.Peer.String(); {
+	case e.Up() && e.PW.VCCVBFD == "NOT_OFFERED":
+		return Check{PW, peer, Warning, "bfd-not-offered", "the PW is up, but unwatched: " + peer + " does not offer BFD in it", "Enable BFD on the peer's end of the PW too."}, true
 	case e.Up():
 		return passed(PW, peer, "up"), true
 	case e.Standby():

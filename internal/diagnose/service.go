@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/p4vpls/p4vpls/internal/peclient"
 )
@@ -38,19 +39,40 @@ func (x *exam) checkSwitch() bool {
 }
 
 func (x *exam) checkACs() {
+	seen := map[string]bool{}
 	for e := range x.endpoints() {
 		switch {
 		case e.AC == nil:
 		case e.Up():
 			x.add(passed(AC, e.AC.String(), "up"))
+			if !seen[e.AC.Interface] {
+				seen[e.AC.Interface] = true
+				x.checkMembers(AC, e.AC.Interface)
+			}
 		case e.Standby():
 			x.add(passed(AC, e.AC.String(), "on standby: %s", e.Detail))
 		default:
 			c := failed(AC, e.AC.String(), e.Health)
-			if fault := x.port(e.AC.Interface).Fault; fault != "" {
-				c = c.because(c.Cause, fault, c.Advice)
+			if port := x.port(e.AC.Interface); port.Fault != "" {
+				c = c.because(c.Cause, port.Fault, c.Advice)
+			} else if port.Detail != "" {
+				c.Detail = fmt.Sprintf("aggregate %s is down: %s", port.Name, port.Detail)
 			}
 			x.add(c)
+		}
+	}
+}
+
+// checkMembers warns of the members that an aggregate does without. link is the aggregate, or a core link on it.
+func (x *exam) checkMembers(stage Stage, link string) {
+	for _, a := range x.aggregates {
+		for _, m := range a.Members {
+			if (link == a.Name || strings.HasPrefix(link, a.Name+".")) && m.Enabled && !m.Active {
+				x.add(Check{
+					stage, m.Name, Warning, "aggregate-member", fmt.Sprintf("member %s of %s carries no frames: %s", m.Name, a.Name, cmp.Or(m.Detail, "it has no carrier")),
+					"Check its cable, and that its other end is in the same aggregate. See 'p4vpls show lacp'.",
+				})
+			}
 		}
 	}
 }

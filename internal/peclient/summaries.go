@@ -62,3 +62,30 @@ func (c *Client) UsesBGP(ctx context.Context, service string) (bool, error) {
 	rds, err := getConfig[string](ctx, c, instancePath+"/config/route-distinguisher", service)
 	return len(rds) > 0, err
 }
+
+// Policed returns how many frames each policer has dropped, by its AC's name.
+func (c *Client) Policed(ctx context.Context) (map[string]uint64, error) {
+	type entry struct {
+		ID  string        `json:"interface-id"`
+		Ref configOf[*AC] `json:"interface-ref"`
+	}
+	entries, err := getConfig[entry](ctx, c, "qos/interfaces/interface[interface-id]")
+	if len(entries) == 0 {
+		return nil, err
+	}
+	refs := map[string]*AC{}
+	for _, e := range entries {
+		refs[e.value.ID] = e.value.Ref.Config
+	}
+	policers, err := c.Policers(ctx)
+	dropped := map[string]uint64{}
+	for _, p := range policers {
+		if ref := refs[p.Interface]; ref != nil {
+			dropped[ref.String()] = p.ExceedingPackets
+		} else {
+			// The id is then the subinterface's name, or the port's for subinterface 0.
+			dropped[p.Interface], dropped[p.Interface+".0"] = p.ExceedingPackets, p.ExceedingPackets
+		}
+	}
+	return dropped, err
+}
