@@ -306,7 +306,7 @@ func TestFlushesAndBPDUsHaveABoundedRate(t *testing.T) {
 		}
 		r.wait(tickTime)
 	}
-	if n := len(r.pe1.flushes); n != flushBurst+10 || sent > 6+10 || r.pe1.Refusals()["flush"] == 0 {
+	if n := len(r.pe1.flushes); n != flushBurst+10 || sent > 6+6*10 || r.pe1.Refusals()["flush"] == 0 {
 		t.Errorf("800 topology changes in 10 s caused %d flushes and %d BPDUs", n, sent)
 	}
 }

@@ -2,16 +2,18 @@ package stp
 
 import "time"
 
-// A tree's topology changes cause flushBurst flushes at once, and then one in each flushInterval.
+// A tree's topology changes cause flushBurst flushes at once, and then one in each flushInterval. A port
+// of ours that opens may use flushReserve more, so that echoes of the last change do not delay the next.
 const (
 	flushBurst    = 3
+	flushReserve  = 2
 	flushInterval = time.Second
 )
 
 // flusher merges a tree's topology changes into flushes of bounded rate. The last change is never lost.
 type flusher struct {
-	flushDue  bool
-	flushDebt timer
+	flushDue, opened bool
+	flushDebt        timer
 	// changes counts the topology changes, flushes what they caused, and merged those that shared a flush.
 	changes, flushes, merged uint64
 	lastChange               time.Time
@@ -24,10 +26,16 @@ func (f *flusher) requestFlush() {
 	f.flushDue = true
 }
 
-func (f *flusher) mayFlush() bool { return f.flushDue && f.flushDebt <= (flushBurst-1)*flushInterval }
+func (f *flusher) mayFlush() bool {
+	credit := flushBurst*flushInterval - f.flushDebt
+	if f.opened {
+		credit += flushReserve * flushInterval
+	}
+	return f.flushDue && credit >= flushInterval
+}
 
 func (f *flusher) flushed() {
-	f.flushDue = false
+	f.flushDue, f.opened = false, false
 	f.flushDebt += flushInterval
 	f.flushes++
 }

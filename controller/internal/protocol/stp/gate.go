@@ -74,6 +74,7 @@ func (b *bridge) setGates() {
 					gate = Negotiating
 				} else if m.forwardTransitions++; !p.operEdge {
 					m.tree.requestFlush()
+					m.tree.opened = true
 				}
 			}
 			b.moved = b.moved || gate != m.gate

@@ -110,23 +110,14 @@ func (b *bridge) record(m *member, msg message, from *peer) {
 	isCIST := m == p.cist()
 	switch {
 	case msg.flags&roleFlags != flagDesignated:
-		if order >= 0 {
-			b.recordAgreement(m, m.agrees(msg), from)
-		} else if m.infoIs == infoMine && msg.flags&roleFlags == flagRoot && !p.operEdge {
-			// The neighbour relies on something better that we said earlier, so any agreement that we hold is older still.
-			m.clearAgreed()
-			if m.synced || msg.vector.compare(m.promised) < 0 {
-				m.promised = msg.vector
-			}
-			m.synced = false
-		}
+		b.recordAnswer(m, msg, from)
 		return
 	case msg.vector.bridge == m.tree.bridgeID && msg.vector.port == m.id():
 		// Our own BPDU has come back, so whatever else we send would too.
 		m.disputed = true
 		m.clearAgreed()
 		return
-	case order > 0 && !msg.vector.sameSender(m.portPriority):
+	case order > 0 && !m.holdsInfoOf(msg, from):
 		// A neighbour that learns although we are the better one does not hear us.
 		if msg.flags.has(flagLearning) && m.infoIs == infoMine {
 			m.disputed = true
@@ -150,6 +141,30 @@ func (b *bridge) record(m *member, msg message, from *peer) {
 	m.rcvdInfoWhile = 3 * p.cist().portTimes.hello
 	if p.rcvdInternal && msg.times.hops <= 1 || !p.rcvdInternal && msg.times.messageAge+time.Second > msg.times.maxAge {
 		m.infoIs, m.proposed = infoAged, false
+	}
+}
+
+// holdsInfoOf reports whether the member's vector came from the sender of a message.
+// Seen from outside their region, the PEs on the core all have one id.
+func (m *member) holdsInfoOf(msg message, from *peer) bool {
+	return m.infoIs == infoReceived && m.from == from && (from != nil || msg.vector.sameSender(m.portPriority))
+}
+
+// recordAnswer takes a message from a port that is not designated.
+func (b *bridge) recordAnswer(m *member, msg message, from *peer) {
+	switch {
+	case m.holdsInfoOf(msg, from) && !m.port.config.Shared:
+		// The standard keeps the sender's old vector until it ages, so each end may take the other for designated.
+		m.infoIs = infoAged
+	case msg.vector.compare(m.portPriority) >= 0:
+		b.recordAgreement(m, m.agrees(msg), from)
+	case m.infoIs == infoMine && msg.flags&roleFlags == flagRoot:
+		// The neighbour relies on something better that we said earlier, so any agreement that we hold is older still.
+		if m.synced || msg.vector.compare(m.promised) < 0 {
+			m.promised = msg.vector
+		}
+		m.synced = false
+		m.clearAgreed()
 	}
 }
 

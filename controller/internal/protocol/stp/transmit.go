@@ -35,12 +35,13 @@ func (b *bridge) transmit(p *port) {
 	}
 	p.newInfo = p.newInfo || p.withheld && b.settled()
 
-	price := time.Second
+	// A port may send HoldCount BPDUs at once, and so many in each second.
+	price := time.Second / time.Duration(b.config.HoldCount)
 	if p.isCore() {
 		price /= coreRate
 	}
 	switch {
-	case p.newInfo && mayTell && p.txDebt+price <= time.Duration(b.config.HoldCount)*time.Second:
+	case p.newInfo && mayTell && p.txDebt+price <= time.Second:
 		p.newInfo = false
 		if out := b.compose(p); out != nil {
 			b.send(p, out)
