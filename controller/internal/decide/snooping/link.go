@@ -182,6 +182,7 @@ func (l *link) Release(id fib.BridgePortID, group netip.Addr) {
 	l.account(l.service.Table.ports[id], group, -1)
 }
 
+// account adds a join, or with -1 takes one away. A group exists while it has any.
 func (l *link) account(p *port, group netip.Addr, joins int) {
 	s, key, before := l.service, l.key(group), l.groups[group]
 	p.joins, s.joins, l.groups[group] = p.joins+joins, s.joins+joins, before+joins
@@ -189,10 +190,10 @@ func (l *link) account(p *port, group netip.Addr, joins int) {
 	if s.entries[key] == nil {
 		s.entries[key] = &entry{}
 	}
-	switch e := s.entries[key]; 0 {
-	case before:
+	switch e := s.entries[key]; {
+	case before == 0:
 		e.groups = append(e.groups, linkGroup{l, group})
-	case before + joins:
+	case before+joins == 0:
 		e.groups = slices.DeleteFunc(e.groups, func(g linkGroup) bool { return g == linkGroup{l, group} })
 		delete(l.groups, group)
 	default:
