@@ -98,7 +98,7 @@ func TestPingAndTracerouteAcrossTheCore(t *testing.T) {
 		}
 		wantOutput(l, pe1, "ping pw blue 192.0.2.2 -c 2 -i 10ms -s 1001", 0,
 			`^PW \S+ of blue to 192.0.2.2 via 198.51.100.2 on core0, labels \d+/\d+, associated channel$`,
-			`^1001 bytes from 192.0.2.2: seq=2 time=[\d.]+ ms$`, `^2 probes, 2 answered, 0% loss; rtt`)
+			`^1001 bytes from 192.0.2.2: seq=2 time=[\d.]+ ms$`, `^2 of 2 answered, 0% loss; rtt`)
 		wantOutput(l, pe1, "traceroute lsp 192.0.2.2", 0,
 			`^ 1  192.0.2.3 .* label switched to 198.51.100.6, label \d+, MTU 1400$`,
 			`^ 2  192.0.2.4 .* label switched to 198.51.100.10, no label`, `^ 3  192.0.2.2 .* egress for the FEC$`)

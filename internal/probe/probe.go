@@ -66,7 +66,7 @@ const (
 	Refused     Outcome = "refused"     // by a router that found a fault; Code says which
 	Lost        Outcome = "lost"        // no reply came in time
 	TooBig      Outcome = "too-big"     // not sent: our own core port would not carry it
-	Unavailable Outcome = "unavailable" // not sent: Detail says why this PW takes no probe
+	Unavailable Outcome = "unavailable" // not sent: Detail says why there is nothing to send it into
 )
 
 // Path is one way to a peer.
@@ -76,7 +76,7 @@ type Path struct {
 	NextHop   netip.Addr `json:"next-hop,omitzero"`
 	// Labels are those that the probe leaves with, outermost first.
 	Labels []mpls.Label `json:"labels,omitempty"`
-	// Endpoint names the PW in its service.
+	// Endpoint names the PW: its connection point and, if that has several, a slash and the endpoint.
 	Endpoint string `json:"endpoint,omitempty"`
 	// Channel is how a probe is told from the frames of the PW.
 	Channel string `json:"control-channel,omitempty"`

@@ -158,7 +158,7 @@ func (r *Report) sumUp(s *Summary) {
 		r.printf("the largest size answered is %d", s.MTU)
 	default:
 		loss := float64(100*(s.Probed-s.Answered)) / float64(s.Probed)
-		r.printf("%d probes, %d answered, %.3g%% loss%s", s.Probed, s.Answered, loss, s.times())
+		r.printf("%d of %d answered, %.4g%% loss%s", s.Answered, s.Probed, loss, s.times())
 	}
 }
 

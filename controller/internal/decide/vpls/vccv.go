@@ -174,9 +174,12 @@ func (e *Engine) describeToOAM(ep *endpoint, carriesTag bool) {
 		return
 	}
 	now := oam.PW{
-		Service: s.config.Name, Endpoint: ep.point.config.ID + "/" + ep.id, Peer: w.peer, FEC: w.fec(s), In: w.agreed.LocalLabel,
+		Service: s.config.Name, Endpoint: ep.point.config.ID, Peer: w.peer, FEC: w.fec(s), In: w.agreed.LocalLabel,
 		ControlWord: w.agreed.TxControlWord, FlowLabel: w.agreed.TxFlowLabel, Tagged: carriesTag || w.config != nil && w.config.Tagged,
 		MTU: s.config.MTU, NextHop: e.tunnels.Tunnel(w.peer).NextHop, VCCV: w.checks.vccv,
+	}
+	if len(ep.point.endpoints) > 1 {
+		now.Endpoint += "/" + ep.id
 	}
 	if w.checks.labelsAgreed {
 		now.Out = w.agreed.RemoteLabel

@@ -75,8 +75,7 @@ func (a *Agent) onUDP(from netip.Addr, payload []byte) {
 
 func (a *Agent) onReply(r reply) {
 	waiting, _ := a.probes.Load(r.Handle)
-	// A reply in another PW shows a way back that is misconnected.
-	if p, ok := waiting.(*prober); ok && (r.pw == nil || p.pw != nil && p.pw.In == r.pw.In) {
+	if p, ok := waiting.(*prober); ok {
 		select {
 		case p.replies <- r:
 			a.counters.repliesIn.Add(1)
@@ -169,8 +168,14 @@ func (p *prober) fire(ctx context.Context, s shot) (probe.Outcome, reply, error)
 	case <-ctx.Done():
 		return "", reply{}, context.Cause(ctx)
 	}
+	gone := p.agent.follow(ctx, &p.target, p.request, p.source)
 	p.sequence++
 	p.lastSent = time.Now()
+	if gone != nil && (p.request.Mode != probe.Repeat || ctx.Err() != nil) {
+		return "", reply{}, gone
+	} else if gone != nil {
+		return probe.Unavailable, reply{}, p.report(probe.Result{Path: p.describe(), Sequence: int(p.sequence), Outcome: probe.Unavailable, Detail: gone.Error()})
+	}
 	packet := p.encode(s)
 	result := probe.Result{Path: p.describe(), Sequence: int(p.sequence), Size: len(packet) - p.overhead(), TTL: s.ttl, Outcome: probe.TooBig}
 	if result.Size > p.largest() {
@@ -180,7 +185,8 @@ func (p *prober) fire(ctx context.Context, s shot) (probe.Outcome, reply, error)
 	for timeout := time.After(p.request.Timeout); ; {
 		select {
 		case r := <-p.replies:
-			if r.Sequence == p.sequence {
+			// A reply in another PW shows a way back that is misconnected.
+			if r.Sequence == p.sequence && (r.pw == nil || p.pw != nil && p.pw.In == r.pw.In) {
 				result.RTT = r.at.Sub(p.lastSent)
 				r.explain(&result)
 				return result.Outcome, r, p.report(result)

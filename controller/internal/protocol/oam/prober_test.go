@@ -68,6 +68,21 @@ func TestEachPathIsProbedAndOnlyItsOwnRepliesCount(t *testing.T) {
 	})
 }
 
+func TestALongPingFollowsItsPW(t *testing.T) {
+	inRig(t, func(t *testing.T, r *rig) {
+		w := *r.table.byCircuit[1]
+		r.answerWith(t, func(_ fib.Probe, _ int, request echo.Message, reply *echo.Message) {
+			reply.Code = echo.Egress
+			w.Out = map[uint32]mpls.Label{1: 500}[request.Sequence]
+			r.Apply(map[fib.CircuitID]*PW{1: new(w)}, nil)
+		})
+		paths := r.probe(t, probe.Request{Service: "cw", Count: 3}).Paths
+		equal(t, "the new label", paths[1].Labels, []mpls.Label{77, 500})
+		equal(t, "its outcomes", outcomes(paths[1]), []probe.Outcome{probe.Answered, probe.Unavailable})
+		equal(t, "sent", r.sent(), 2)
+	})
+}
+
 func TestAProbeIsAsLongAsACustomersFrame(t *testing.T) {
 	inRig(t, func(t *testing.T, r *rig) {
 		var length int

@@ -120,7 +120,7 @@ func (*rig) TunnelPaths(to netip.Addr) []transport.Downstream {
 		return nil
 	}
 	first, second := onward, onward
-	first.NextHop, second.NextHop, second.Label = 11, 12, 78
+	first.NextHop, second.NextHop, second.Label, second.Hop.Link.Port = 11, 12, 78, 3
 	return []transport.Downstream{first, second}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -60,6 +61,29 @@ func (a *Agent) targets(ctx context.Context, r probe.Request, source netip.Addr)
 		}
 	})
 	return targets, errors.Join(failed, err)
+}
+
+// follow brings t up to date, since its labels and ids could come to mean something else during a long ping.
+// It keeps to its path while that lasts, and then takes another unless each path is being probed.
+func (a *Agent) follow(ctx context.Context, t *target, r probe.Request, source netip.Addr) error {
+	eachPath := r.AllPaths
+	r.Peer, r.AllPaths = t.peer, true
+	all, err := a.targets(ctx, r, source)
+	if err != nil {
+		return err
+	}
+	all = slices.DeleteFunc(all, func(o target) bool { return o.pw != nil && o.pw.Endpoint != t.pw.Endpoint })
+	same := slices.IndexFunc(all, func(o target) bool { return o.path.Hop == t.path.Hop })
+	switch {
+	case len(all) == 0:
+		return errors.New("the PW is gone")
+	case all[0].unavailable != "":
+		return errors.New(all[0].unavailable)
+	case same < 0 && eachPath:
+		return errors.New("the path is gone")
+	}
+	*t = all[max(same, 0)]
+	return nil
 }
 
 // lspPaths prefers the tunnel that the peer's PWs use, whose entries are then tested too.
