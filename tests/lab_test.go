@@ -102,7 +102,7 @@ func (u ordinaryUser) checkNothingIsLeft() {
 func TestLabAsAnOrdinaryUser(t *testing.T) {
 	t.Parallel()
 	shown := map[string][]string{
-		"mesh":        {`pe1 +p +OPERATIONAL`, `pe3 +pe2 +mesh +FEC128 +\d+ +\d+ +UP`, `h2 -> h3 .*reply`, `pe1 +\S+ +h3 +PW to pe3`, `pe2 had a MAC withdraw`, `3 probes, 3 answered`},
+		"mesh":        {`pe1 +p +OPERATIONAL`, `pe3 +pe2 +mesh +FEC128 +\d+ +\d+ +UP`, `h2 -> h3 .*reply`, `pe1 +\S+ +h3 +PW to pe3`, `pe2 had a MAC withdraw`, `3 of 3 answered`},
 		"hvpls":       {`mtu +pe3 +spoke .*DOWN STANDBY`, `ce3 -> ce1: outage [\d.]+ ms`, `mtu +pe3 +spoke .*UP`},
 		"multidomain": {`border1 +border2 +spoke .*UP`, `h1 -> h4 .*reply`, `pe1 +\S+ +h4 +PW to border1`},
 		"multicast":   {`off +200 +100 +100 +100 +100\s`, `on +100 +100 +0 +100 +0\s`, `h2 has left +0 +0 +0 +0 +0\s`},
