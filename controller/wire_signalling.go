@@ -85,7 +85,7 @@ func (t *term) onLDP(events []ldp.Event) {
 }
 
 func (t *term) signal(out vpls.Output, paths transport.Changes) {
-	for prefix, label := range paths.Bindings {
+	for prefix, label := range t.transport.Signallable(paths, out.Delta.Seq) {
 		if label == nil {
 			t.ldp.WithdrawPrefix(prefix)
 		} else {

@@ -166,6 +166,36 @@ func TestOrderedControl(t *testing.T) {
 	}
 }
 
+func TestLabelIsAdvertisedOnlyOnceItIsSwitched(t *testing.T) {
+	table := newTable()
+	turn := func(acked, seq uint64) (label *mpls.Label, listed bool) {
+		table.Programmed(acked)
+		table.Resolve()
+		label, listed = table.Signallable(table.Drain(), seq)[peerPrefix]
+		return label, listed
+	}
+	for seq := range uint64(2) {
+		if _, listed := turn(0, 1+seq); listed {
+			t.Fatal("it is advertised before the switch has it")
+		}
+	}
+	if label, _ := turn(1, 3); label == nil {
+		t.Fatal("it is not advertised once the switch has it")
+	}
+
+	for seq, bound := range []bool{false, true, false} {
+		if table.Unbind(lsr1, peerPrefix); bound {
+			table.Bind(lsr1, peerPrefix, 100)
+		}
+		if label, listed := turn(1, 4+uint64(seq)); label != nil || listed == bound {
+			t.Errorf("step %d: advertised %v, listed %v", seq, label, listed)
+		}
+	}
+	if _, listed := turn(9, 10); listed {
+		t.Error("a label that was withdrawn while it waited is advertised")
+	}
+}
+
 func TestOwnAddress(t *testing.T) {
 	table := newTable()
 	for explicit, want := range map[bool]mpls.Label{false: mpls.ImplicitNull, true: mpls.ExplicitNull} {
