@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/internal/diagnose"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -114,6 +115,12 @@ var breakages = []breakage{
 	{name: "the customer speaks no LACP", cause: "lacp-down", detail: "aggregate lag0 is down: .* on ac1", build: func(w ward) {
 		w.pe1.Config.VSI(blue).AC(w.pe1.Config.Aggregate("lag0", w.Host("h3", w.pe1).Port.Name).Whole())
 	}, do: func(w ward) { w.pe1.Config.LACP("lag0") }},
+	{name: "a bridge on an edge port", cause: "stp-guarded", detail: "BPDU guard", build: func(w ward) {
+		w.pe1.Config.RSTP().Port(w.h1.Port).Set("edge-port", "EDGE_ENABLE").Set("bpdu-guard", true)
+	}, do: func(w ward) {
+		topologyChange := []byte{0x42, 0x42, 3, 0, 0, 0, 0x80}
+		w.keepSending(w.h1, vnet.Frame{Dst: ether.MAC{1, 0x80, 0xc2}, Src: w.h1.MAC, Type: 7, Payload: append(topologyChange, make([]byte, 39)...)})
+	}},
 	{name: "the peer has no IP tunnel", cause: "tunnel-refused", detail: "ICMP says that 192.0.2.2", do: func(w ward) { w.pe1.Config.IPTunnel(w.pe2.Loopback, "UDP") }},
 	{name: "BFD finds a black hole", cause: "vccv-bfd-down", detail: "BFD in the PW .* hop 1, .*192.0.2.3", transit: true, do: func(w ward) {
 		w.pe1.Config.IngressLSP("astray", w.pe2.Loopback, w.pe1.Cores[0].Far.Addr, 1000)

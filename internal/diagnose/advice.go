@@ -7,7 +7,7 @@ var advice = map[string]string{
 	"INTERFACE_MISSING":     "Make the interface, or correct its name. 'p4vpls show interfaces' says if Linux is using it.",
 	"LACP_DOWN":             "Run LACP at the other end too, active at one end at least, with all members in one aggregate. See 'p4vpls show lacp'.",
 	"TOO_FEW_MEMBERS":       "Bring up more members of the aggregate, or lower min-links. See 'p4vpls show lacp'.",
-	"STP_GUARDED":           "Remove what set off the guard. 'p4vpls show stp' has the port and the bridge that it heard.",
+	"STP_GUARDED":           "Remove what set off the guard, or see to the island's silent PE. 'p4vpls show stp' has each port's state.",
 	"NO_SESSION":            "Check that the peer runs LDP, has a PW or a targeted hello for this PE, and has a route back.",
 	"NO_REMOTE_LABEL":       "Give the PW the same id or AGI at both ends. Some peers also withhold the label while their AC is down.",
 	"MTU_MISMATCH":          "Give the service the same mtu at both ends. It leaves out the Ethernet header.",

@@ -49,11 +49,14 @@ class Feed {
     if (question === this.#question) return;
     [this.#question, this.view, this.refusal, this.silence] = [question, undefined, "", ""];
     const round = ++this.#round;
-    while (question !== undefined && round === this.#round) {
+    for (let tookBefore = 0; question !== undefined && round === this.#round; ) {
       const began = performance.now();
       if (!document.hidden || !this.view) await this.#ask(question, round);
-      // However large the PE, a feed keeps it at work for a tenth of the time at most.
-      await new Promise((wake) => setTimeout(wake, Math.max(this.interval, Math.min(9 * (performance.now() - began), 15000))));
+      // A PE that is slow twice running is left alone for nine tenths of the time.
+      const took = performance.now() - began;
+      const pause = Math.max(this.interval, Math.min(9 * took, 9 * tookBefore, 15000));
+      tookBefore = took;
+      await new Promise((wake) => setTimeout(wake, pause));
     }
   }
 

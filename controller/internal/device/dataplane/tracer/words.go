@@ -153,7 +153,7 @@ var enumerations = map[string][]string{
 		"control traffic", "broadcast ARP", "ARP", "IGP", "LDP", "BGP", "BFD",
 		"OAM", "BFD in a PW", "LACP", "a BPDU", "a circuit's link-local frame", "a message to snoop on",
 	},
-	"message": {"other traffic", "data that nobody has joined", "a report or leave", "a query or PIM"},
+	"message": {"other traffic", "data of an unknown group", "a report or leave", "a query or PIM"},
 }
 
 var placeholder = regexp.MustCompile(`\{(key\.)?(\w+)(?:([?!])([^}]*))?\}`)
