@@ -35,12 +35,8 @@ func (t *term) loop(ctx context.Context) error {
 			return nil
 		case c := <-changes:
 			t.apply(c)
-		case r := <-t.clears:
-			r.done <- t.clearMACs(r.filter)
-		case answer := <-t.routeRequests:
-			answer <- t.transport.Routes()
-		case answer := <-t.useRequests:
-			answer <- t.engine.RouteUses()
+		case call := <-t.calls:
+			call(t)
 		case <-t.driver.Ready():
 			if err := t.onSwitch(t.driver.Drain()); err != nil {
 				return err
@@ -56,17 +52,12 @@ func (t *term) loop(ctx context.Context) error {
 			t.onBFD(events)
 		case <-t.snooper.inbox.Ready():
 			t.snooper.table.Hear(t.snooper.inbox.Drain(), time.Now())
-		case r := <-t.snooper.requests:
-			r.answer <- t.snooper.table.Status(r.query)
 		case u := <-t.unreachables:
 			t.transport.Unreachable(u)
 		case <-t.lacp.Changed():
 			t.onLACP()
 		case events := <-t.oam.BFD.Events():
 			t.onPWSessions(events)
-		case look := <-t.oam.lookups:
-			look(t.transport)
-			continue // nothing has changed
 		case <-t.stp.Ready():
 		case <-t.electionEnd:
 			t.standBy()
@@ -87,6 +78,20 @@ func (t *term) loop(ctx context.Context) error {
 		} else {
 			timer.Reset(time.Until(next))
 		}
+	}
+}
+
+// inLoop has the event loop call f, and waits for that.
+func (p *pe) inLoop(ctx context.Context, f func(*term)) error {
+	done := make(chan struct{})
+	select {
+	case p.calls <- func(t *term) { f(t); close(done) }:
+		<-done
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-p.stopped:
+		return errors.New("the PE is stopping")
 	}
 }
 

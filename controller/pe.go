@@ -1,8 +1,8 @@
 package controller
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"math"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
@@ -44,15 +44,9 @@ func (p *pe) Apply(c intent.Change) {
 }
 
 func (p *pe) ClearMACs(ctx context.Context, filter telemetry.MACFilter) error {
-	request := clearRequest{filter, make(chan error, 1)}
-	select {
-	case p.clears <- request:
-		return <-request.done
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-p.stopped:
-		return errors.New("the PE is stopping")
-	}
+	var refusal error
+	err := p.inLoop(ctx, func(t *term) { refusal = t.clearMACs(filter) })
+	return cmp.Or(err, refusal)
 }
 
 func (p *pe) CircuitCounters(ctx context.Context, ids []fib.CircuitID) (map[fib.CircuitID]fib.CircuitCounters, error) {

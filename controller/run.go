@@ -38,7 +38,7 @@ func Run(ctx context.Context, opts Options) error {
 	g, ctx := errgroup.WithContext(ctx)
 	p := &pe{
 		opts: opts, target: target, config: newConfig(), stopped: ctx.Done(), started: make(chan struct{}),
-		changes: make(chan intent.Change), clears: make(chan clearRequest),
+		changes: make(chan intent.Change), calls: make(chan func(*term)),
 	}
 	// A controller of an outside switch claims the namespace only when it is primary.
 	p.claim.Switch = switchName(opts)
@@ -81,17 +81,12 @@ type pe struct {
 	claim     host.Claim
 
 	changes chan intent.Change
-	clears  chan clearRequest
+	calls   chan func(*term)
 	stopped <-chan struct{}
 	started chan struct{} // closed once telemetry is set
 
 	// config belongs to the goroutine that runs the term.
 	config config
-}
-
-type clearRequest struct {
-	filter telemetry.MACFilter
-	done   chan error
 }
 
 // serve runs one term after another: a deposed primary starts again as a standby.

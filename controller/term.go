@@ -3,7 +3,6 @@ package controller
 import (
 	"context"
 	"errors"
-	"iter"
 	"log/slog"
 	"net/netip"
 	"sync/atomic"
@@ -11,7 +10,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/decide/vpls"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane"
@@ -59,8 +57,6 @@ type term struct {
 	refusedGroups atomic.Uint64
 	refusedICMP   atomic.Uint64
 	unreachables  chan transport.Unreachable
-	routeRequests chan chan<- iter.Seq[status.Route]
-	useRequests   chan chan<- map[bgp.PathID]site.Use
 
 	phase     phase
 	journal   *ledger.Journal
@@ -102,7 +98,6 @@ func newTerm(p *pe) (*term, error) {
 	log := p.opts.Logger
 	t := &term{
 		pe: p, log: log, ldp: ldp.New(log), bgp: bgp.New(log), bfd: bfd.New(log),
-		routeRequests: make(chan chan<- iter.Seq[status.Route]), useRequests: make(chan chan<- map[bgp.PathID]site.Use),
 		links: map[string]*host.Link{}, twins: map[fib.CoreLinkID]*host.Twin{}, interfaces: map[string]*status.Interface{},
 		loopbacks: map[netip.Addr]string{}, bfdFailed: map[bfd.Key]bool{}, limitLogged: map[string]time.Time{},
 	}

@@ -3,7 +3,6 @@ package controller
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/site"
@@ -19,15 +18,10 @@ func (p *pe) BGPRoutes(ctx context.Context, wanted func(bgp.RD) bool) (bgp.Listi
 	if err != nil || len(listing.Routes) == 0 {
 		return listing, err
 	}
-	answer := make(chan map[bgp.PathID]site.Use, 1)
-	select {
-	case t.useRequests <- answer:
-	case <-ctx.Done():
-		return bgp.Listing{}, ctx.Err()
-	case <-p.stopped:
-		return bgp.Listing{}, errors.New("the PE is stopping")
+	var uses map[bgp.PathID]site.Use
+	if err := p.inLoop(ctx, func(t *term) { uses = t.engine.RouteUses() }); err != nil {
+		return bgp.Listing{}, err
 	}
-	uses := <-answer
 	for i, route := range listing.Routes {
 		use, known := uses[route.ID]
 		if !known && route.Neighbor.IsValid() {

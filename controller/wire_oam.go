@@ -21,15 +21,12 @@ import (
 // oamWiring is a term's part in OAM.
 type oamWiring struct {
 	*oam.Agent
-	// lookups are run by the event loop, which owns the LSPs.
-	lookups chan func(oam.LSPs)
 	// punts waits for the next Delta. It is nil when the switch has been told.
 	punts   *fib.OAMPunts
 	enabled *bool // nil until it is configured
 }
 
 func (t *term) newOAM() {
-	t.oam.lookups = make(chan func(oam.LSPs))
 	t.oam.Agent = oam.New(oam.Options{
 		Logger: t.log, Switch: t.driver, Consult: t.consult,
 		ToHost: func(link fib.CoreLinkID, frame []byte) {
@@ -39,14 +36,7 @@ func (t *term) newOAM() {
 }
 
 func (t *term) consult(ctx context.Context, look func(oam.LSPs)) error {
-	done := make(chan struct{})
-	select {
-	case t.oam.lookups <- func(lsps oam.LSPs) { defer close(done); look(lsps) }:
-		<-done
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return t.inLoop(ctx, func(t *term) { look(t.transport) })
 }
 
 // configureOAM takes the addresses for which this PE is the egress.

@@ -14,7 +14,6 @@ func (t *term) onPunt(p fib.Punt) {
 		t.stp.Receive(p)
 	case fib.Snooped:
 		t.snooper.inbox.Put(p.Circuit, p.Frame)
-
 	case fib.OAM:
 		t.oam.Receive(p.Link, p.Frame)
 	}

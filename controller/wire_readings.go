@@ -2,7 +2,6 @@ package controller
 
 import (
 	"context"
-	"errors"
 	"iter"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -42,14 +41,7 @@ func (p *pe) PortCounters(ctx context.Context, ports map[string]fib.PortID) (map
 }
 
 // Routes has the event loop take a snapshot.
-func (p *pe) Routes(ctx context.Context) (iter.Seq[status.Route], error) {
-	answer := make(chan iter.Seq[status.Route], 1)
-	select {
-	case p.term.Load().routeRequests <- answer:
-		return <-answer, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case <-p.stopped:
-		return nil, errors.New("the PE is stopping")
-	}
+func (p *pe) Routes(ctx context.Context) (routes iter.Seq[status.Route], err error) {
+	err = p.inLoop(ctx, func(t *term) { routes = t.transport.Routes() })
+	return routes, err
 }

@@ -3,7 +3,6 @@ package controller
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/snooping"
@@ -15,21 +14,15 @@ import (
 
 // snooper is a term's multicast snooping. The event loop owns its table.
 type snooper struct {
-	inbox    *multicast.Inbox
-	table    *snooping.Table
-	requests chan multicastRequest
-}
-
-type multicastRequest struct {
-	query  status.MulticastQuery
-	answer chan status.Multicast
+	inbox *multicast.Inbox
+	table *snooping.Table
 }
 
 func newSnooper(capacity int) *snooper {
 	// PEs learn this address from our queries and reports, so no two may share it.
 	mac := ether.MAC{0x02}
 	rand.Read(mac[1:])
-	return &snooper{inbox: multicast.NewInbox(), table: snooping.New(capacity, mac), requests: make(chan multicastRequest)}
+	return &snooper{inbox: multicast.NewInbox(), table: snooping.New(capacity, mac)}
 }
 
 // snoop adds snooping's decisions to a turn's Delta, and sends its frames.
@@ -46,14 +39,7 @@ func (t *term) snoop(out *vpls.Output) {
 }
 
 // Multicast has the event loop take a snapshot.
-func (p *pe) Multicast(ctx context.Context, query status.MulticastQuery) (status.Multicast, error) {
-	request := multicastRequest{query, make(chan status.Multicast, 1)}
-	select {
-	case p.term.Load().snooper.requests <- request:
-		return <-request.answer, nil
-	case <-ctx.Done():
-		return status.Multicast{}, ctx.Err()
-	case <-p.stopped:
-		return status.Multicast{}, errors.New("the PE is stopping")
-	}
+func (p *pe) Multicast(ctx context.Context, query status.MulticastQuery) (m status.Multicast, err error) {
+	err = p.inLoop(ctx, func(t *term) { m = t.snooper.table.Status(query) })
+	return m, err
 }
