@@ -17,7 +17,7 @@ header padding_8_h      { bit<64>  zero; }
 header padding_16_h     { bit<128> zero; }
 header padding_32_h     { bit<256> zero; }
 
-// One header for each bit of the length, which is even.
+// One header for each bit of the length, which is even. 64 bytes are both of 32.
 struct padding_t {
     padding_length_h length;
     padding_2_h      bytes_2;
@@ -25,21 +25,53 @@ struct padding_t {
     padding_8_h      bytes_8;
     padding_16_h     bytes_16;
     padding_32_h     bytes_32;
+    padding_32_h     more_32;
 }
 
 const bit<32> EGRESS_OVERHEAD =
     padding_length_h.minSizeInBytes() + (bit<32>)BASE_PADDING + bridged_h.minSizeInBytes();
 
-control Pad(inout padding_t padding, in length_t removed, in bool bypass_egress) {
-    apply {
-        if (!bypass_egress) {
-            padding.length = { removed + BASE_PADDING };
+// Each length that tags, a packet-out's header or a tunnel can come to.
+#define LENGTHS(X) X(0) X(4) X(8) X(12) X(22) X(26) X(30) X(34) X(38) X(42) IP_LENGTHS(X)
+#if WITH_IP_TUNNELS
+#define IP_LENGTHS(X) X(46) X(50) X(54) X(58) X(62) X(66) X(70)
+#else
+#define IP_LENGTHS(X)
+#endif
+
+#define PAD_ACTION(n) \
+    @hidden action pad_##n() { \
+        padding.length = { n }; \
+        if (8w##n & 2 != 0)  { padding.bytes_2 = { 0 }; } \
+        if (8w##n & 4 != 0)  { padding.bytes_4 = { 0 }; } \
+        if (8w##n & 8 != 0)  { padding.bytes_8 = { 0 }; } \
+        if (8w##n & 16 != 0) { padding.bytes_16 = { 0 }; } \
+        if (n >= 32)         { padding.bytes_32 = { 0 }; } \
+        if (n >= 64)         { padding.more_32 = { 0 }; } \
+    }
+#define PAD_NAME(n) pad_##n;
+#define PAD_ENTRY(n) (false, n - BASE_PADDING) : pad_##n;
+
+// One table, since the validity bits share a container, which a stage can write only once.
+control Pad(inout padding_t padding, inout bridged_h bridged, in bool bypass_egress) {
+    LENGTHS(PAD_ACTION)
+
+    @hidden action bypass() {
+        bridged.setInvalid();
+    }
+
+    @hidden table pad {
+        key = {
+            bypass_egress   : exact;
+            bridged.removed : exact;
         }
-        if (padding.length.isValid() && padding.length.value[1:1] == 1) { padding.bytes_2 = { 0 }; }
-        if (padding.length.isValid() && padding.length.value[2:2] == 1) { padding.bytes_4 = { 0 }; }
-        if (padding.length.isValid() && padding.length.value[3:3] == 1) { padding.bytes_8 = { 0 }; }
-        if (padding.length.isValid() && padding.length.value[4:4] == 1) { padding.bytes_16 = { 0 }; }
-        if (padding.length.isValid() && padding.length.value[5:5] == 1) { padding.bytes_32 = { 0 }; }
+        actions = { LENGTHS(PAD_NAME) bypass; }
+        const entries = { LENGTHS(PAD_ENTRY) }
+        const default_action = bypass;
+    }
+
+    apply {
+        pad.apply();
     }
 }
 
@@ -64,7 +96,8 @@ parser SkipPadding(packet_in pkt) {
     SKIP(4, check_8)
     SKIP(8, check_16)
     SKIP(16, check_32)
-    SKIP(32, accept)
+    SKIP(32, check_64)
+    SKIP(64, accept)
 }
 
 #endif

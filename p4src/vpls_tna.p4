@@ -7,11 +7,29 @@
 #include <tna.p4>
 #endif
 
+// Tofino 1 has no room for these beside the rest.
+#if __TARGET_TOFINO__ == 1
+#ifndef WITH_IP_TUNNELS
+#define WITH_IP_TUNNELS 0
+#endif
+#ifndef WITH_SNOOPING
+#define WITH_SNOOPING 0
+#endif
+#ifndef WITH_AGGREGATES
+#define WITH_AGGREGATES 0
+#endif
+#ifndef WITH_MULTIPATH
+#define WITH_MULTIPATH 0
+#endif
+#endif
+#include "shared/features.p4"
+
 // What the shared controls need from an architecture.
 #ifndef CPU_PORT
 #error "CPU_PORT depends on the board: define it"
 #endif
 #define COUNTER(index_t, size) Counter<bit<64>, index_t>(size, CounterType_t.PACKETS_AND_BYTES)
+#define PACKET_COUNTER(index_t, size) Counter<bit<64>, index_t>(size, CounterType_t.PACKETS)
 #define COUNT_IN(counter, index) counter.count(index, FCS_LENGTH)
 #define COUNT_OUT(counter, index) counter.count(index, FCS_LENGTH + EGRESS_OVERHEAD)
 #define INDEXER(index_t, name) Hash<index_t>(HashAlgorithm_t.IDENTITY) name;
@@ -21,8 +39,20 @@
 #define COUNT_DIRECT(counter) counter.count()
 #define PACKET_METER(index_t, size) Meter<index_t>(size, MeterType_t.PACKETS)
 #define EXECUTE_METER(meter, index, color) color = meter.execute(index)
+#define BYTE_METER(index_t, size) Meter<index_t>(size, MeterType_t.BYTES)
+#define EXECUTE_BYTE_METER(meter, cell, color) color = meter.execute(index = cell, adjust_byte_count = FCS_LENGTH)
+#define TRAILER_LENGTH FCS_LENGTH
+#define ADD_ZEROED(header) header = { ... }
+#if WITH_IP_TUNNELS
+#define CHECKSUM_VERIFIER(name) Checksum() name;
+#define ADD_TO_CHECKSUM(name, header) name.add(header)
+#define VERIFY_CHECKSUM(name, bad) bad = name.verify()
+#else
+#define CHECKSUM_VERIFIER(name)
+#define ADD_TO_CHECKSUM(name, header)
+#endif
 #define IDLE_TIMEOUT idle_timeout
-#define FLOW_HASHER(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name;
+#define FLOW_HASHER(name) Hash<bit<16>>(HashAlgorithm_t.CRC32) name;
 #define HASH_FLOW(name, result, ...) result = name.get(__VA_ARGS__)
 
 // p4testgen cannot model these two, so a build for it has constants.
@@ -51,6 +81,19 @@ const bit<3> DROP = 1;
 
 // A field that shares a container is zeroed by a table, which would hold its lookup back a stage.
 @pa_no_overlay("ingress", "meta.destination_epoch")
+// Two tables that write one container cannot share a stage.
+@pa_solitary("ingress", "meta.not_collecting")
+@pa_solitary("ingress", "meta.punt")
+@pa_solitary("ingress", "meta.no_mpls")
+@pa_solitary("ingress", "meta.lsp")
+@pa_solitary("ingress", "meta.tunnel")
+@pa_solitary("ingress", "meta.has_circuit")
+@pa_solitary("ingress", "meta.bad_source")
+@pa_solitary("ingress", "meta.reserved")
+@pa_solitary("ingress", "meta.via_next_hop")
+@pa_solitary("ingress", "meta.no_next_hop")
+@pa_solitary("ingress", "meta.source_state")
+@pa_solitary("ingress", "meta.learn")
 struct ingress_headers_t {
     padding_t padding;
     headers_t frame;
@@ -81,7 +124,7 @@ control SwitchIngress(inout ingress_headers_t hdr, inout ingress_meta_t meta,
         // A program that reads parser_err keeps the frames that end inside a header,
         // as v1model does, and must drop those with a bad FCS itself.
         VplsIngress.apply(hdr.frame, meta, intrinsic.ingress_port, from_parser.parser_err & PARSER_ERROR_FCS != 0);
-        Pad.apply(hdr.padding, hdr.frame.bridged.removed, meta.punt);
+        Pad.apply(hdr.padding, hdr.frame.bridged, meta.punt);
 
         if (meta.learn == 1) {
             for_deparser.digest_type = DIGEST_LEARN;
@@ -92,11 +135,10 @@ control SwitchIngress(inout ingress_headers_t hdr, inout ingress_meta_t meta,
         if (meta.flood_group != 0) {
             for_tm.mcast_grp_a = meta.flood_group;
         } else {
-            for_tm.ucast_egress_port = meta.egress_port;
+            for_tm.ucast_egress_port = (port_t)meta.egress_port;
         }
         if (meta.punt) {
             for_tm.bypass_egress = 1;
-            hdr.frame.bridged.setInvalid();
         }
     }
 }
@@ -118,7 +160,7 @@ struct egress_headers_t {
     added_t   added;
 }
 
-// Egress touches two tags at most.
+// Egress pops two tags at most, and reads the next.
 parser SwitchEgressParser(packet_in pkt, out egress_headers_t hdr, out egress_meta_t meta,
                           out egress_intrinsic_metadata_t intrinsic) {
     SkipPadding() padding;
@@ -139,6 +181,11 @@ parser SwitchEgressParser(packet_in pkt, out egress_headers_t hdr, out egress_me
 
     state tag_1 {
         pkt.extract(hdr.frame.tags[1]);
+        transition select(pkt.lookahead<ether_type_t>()) { ON_TAG(tag_2); default: accept; }
+    }
+
+    state tag_2 {
+        pkt.extract(hdr.frame.tags[2]);
         transition accept;
     }
 }
@@ -159,13 +206,22 @@ control SwitchEgress(inout egress_headers_t hdr, inout egress_meta_t meta,
 
 control SwitchEgressDeparser(packet_out pkt, inout egress_headers_t hdr, in egress_meta_t meta,
                              in egress_intrinsic_metadata_for_deparser_t for_deparser) {
+#if WITH_IP_TUNNELS
+    Checksum() checksum;
+#endif
+
     apply {
+#if WITH_IP_TUNNELS
+        hdr.added.encap.ipv4.checksum = checksum.update(TUNNEL_IPV4_FIELDS(hdr.added.encap.ipv4));
+#endif
+        pkt.emit(hdr.frame.packet_in);
         pkt.emit(hdr.added.encap);
         pkt.emit(hdr.frame.ethernet);
         pkt.emit(hdr.added.outer_tag);
         pkt.emit(hdr.added.inner_tag);
         pkt.emit(hdr.frame.tags[0]);
         pkt.emit(hdr.frame.tags[1]);
+        pkt.emit(hdr.frame.tags[2]);
     }
 }
 

@@ -53,7 +53,7 @@ func FuzzFrame(f *testing.F) {
 		f.Add(port, frame)
 	}
 	f.Fuzz(func(t *testing.T, port uint32, frame []byte) {
-		const mostAdded = 14 + 4*4 + 2*4 + 2 // a tunnel, two tags and a packet-in header
+		const mostAdded = 18 + 28 + 3*4 + 2*4 // a tagged link, a UDP tunnel, a PW and two tags
 		original := slices.Clone(frame)
 		sink = tally{}
 		m.Process(port, frame, 0)

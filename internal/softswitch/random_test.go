@@ -13,16 +13,28 @@ import (
 
 // A generator makes table entries from a P4Info, and frames. Both draw on the
 // same few values for each width, so that frames hit entries.
+//
+// Chance would seldom line up the tables of an aggregate or a tunnel. So for the VPLS
+// program an odd seed starts from the provisioned PE and its ways, and then disturbs both.
 type generator struct {
 	*rand.Rand
 	info     *configv1.P4Info
 	priority int32
 	written  []*p4v1.Entity
+	ways     []way
+	sent     int
 }
 
 func newGenerator(seed uint64, info *configv1.P4Info) *generator {
-	return &generator{Rand: rand.New(rand.NewPCG(seed, 0)), info: info}
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), info: info}
+	if seed%2 == 1 && slices.ContainsFunc(info.GetTables(), isCorePort) {
+		g.ways = allWays()
+	}
+	return g
 }
+
+// isCorePort tells the VPLS program from others.
+func isCorePort(t *configv1.Table) bool { return t.GetPreamble().GetName() == "core_port" }
 
 func pick[T any](g *generator, from ...T) T { return from[g.IntN(len(from))] }
 
@@ -38,7 +50,7 @@ func (g *generator) value(name string, width int32) uint64 {
 		return pick[uint64](g, 0x0800, 0x0800, 0x0800, 0x86dd, 0x8847, 0x88b5, 0x0806, 0x8808)
 	case strings.HasSuffix(name, "length"):
 		return pick[uint64](g, 1514, 1514, 1514, 60)
-	case name == "unknown_unicast":
+	case name == "unknown_unicast", name == "collecting":
 		return pick[uint64](g, 1, 1, 1, 1, 0)
 	case name == "circuit":
 		return 1 + g.Uint64N(4)
@@ -50,7 +62,7 @@ func (g *generator) value(name string, width int32) uint64 {
 		return pick[uint64](g, 0, 0, 0, 0, 1)
 	}
 	switch width {
-	case 9:
+	case 9, 10:
 		return pick[uint64](g, 1, 1, 2, 2, 3, 4)
 	case 12:
 		return pick[uint64](g, 0, 1, 1, 2, 2)
@@ -92,7 +104,7 @@ func (g *generator) entry(t *configv1.Table) *p4v1.Entity {
 	var absent []string
 	for _, f := range t.GetMatchFields() {
 		value, mask := g.value(f.GetName(), f.GetBitwidth()), uint64(1)<<f.GetBitwidth()-1
-		if t.GetPreamble().GetName() == "core_port" {
+		if t.GetPreamble().GetName() == "core_port" && f.GetName() == "port" {
 			value = pick[uint64](g, 2, 2, 4) // so that about half of the frames are customers'
 		}
 		if f.GetMatchType() == configv1.MatchField_TERNARY {
@@ -139,11 +151,15 @@ func (g *generator) meter() *p4v1.Entity {
 
 // fill returns updates that populate every table, and repeat some keys.
 func (g *generator) fill() (list []*p4v1.Update) {
+	if g.ways != nil {
+		g.written = provisioned(g.info)
+		return append(updates(insert, g.written...), updates(modify, provisionedMeters(g.info)...)...)
+	}
 	first := len(g.written)
 	for _, t := range g.info.GetTables() {
 		n := 6 * len(t.GetMatchFields()) * len(t.GetMatchFields())
 		switch t.GetPreamble().GetName() {
-		case "core_port", "core_mtu", "source", "lsp":
+		case "core_port", "core_mtu", "source", "lsp", "member", "egress_member", "mixed_port", "oam":
 			n = 2 // a miss in these is as interesting as a hit
 		case "source_mac":
 			n = 6
@@ -220,9 +236,12 @@ var be = binary.BigEndian
 
 // frame returns a frame of tags, labels and IP, sometimes cut short or damaged.
 func (g *generator) frame() (port uint32, b []byte) {
+	if g.ways != nil {
+		return g.wayFrame()
+	}
 	port = uint32(g.value("port", 9))
 	if g.oneIn(25) {
-		port, b = DefaultCPUPort, be.AppendUint16(b, pick[uint16](g, 1, 2, DefaultCPUPort, 511))
+		port, b = DefaultCPUPort, g.packetOutHeader()
 	}
 	if g.oneIn(2) {
 		b = g.labels(g.addresses(b))
@@ -248,6 +267,32 @@ func (g *generator) frame() (port uint32, b []byte) {
 		b[2+g.IntN(len(b)-2)] ^= 1 << g.IntN(8)
 	}
 	return port, b
+}
+
+// wayFrame returns the frame of each way, and after that one with a bit changed or cut short.
+func (g *generator) wayFrame() (port uint32, b []byte) {
+	if g.sent++; g.sent <= len(g.ways) {
+		in := g.ways[g.sent-1].in
+		return in.port, in.frame
+	}
+	in := pick(g, g.ways...).in
+	b = slices.Clone(in.frame)
+	if g.oneIn(4) {
+		return in.port, b[:1+g.IntN(len(b))]
+	}
+	b[g.IntN(min(len(b), 64))] ^= 1 << g.IntN(8)
+	return in.port, b
+}
+
+func (g *generator) packetOutHeader() []byte {
+	port := pick[uint64](g, 1, 2, DefaultCPUPort, 511)
+	if !slices.ContainsFunc(g.info.GetTables(), isCorePort) {
+		return number(2, port)
+	}
+	return packetOutHeader(values{
+		"mode": g.Uint64N(modeGroup + 1), "egress_port": port, "next_hop": g.value("next_hop", 12), "group": g.value("group", 16),
+		"bridge_port": g.value("bridge_port", 16), "from_bridge_port": g.value("bridge_port", 16),
+	})
 }
 
 func (g *generator) addresses(b []byte) []byte {

@@ -44,6 +44,9 @@ func play(t *testing.T, sw target, config *p4v1.ForwardingPipelineConfig, seed u
 		s.apply(insert, digestEntity(d.GetPreamble().GetId(), &p4v1.DigestEntry_Config{MaxTimeoutNs: 1e6, MaxListSize: 1, AckTimeoutNs: 3600e9}))
 	}
 	s.update(s.gen.fill())
+	for range s.gen.ways {
+		s.frame()
+	}
 	for range rounds {
 		for range framesPerRound {
 			s.frame()

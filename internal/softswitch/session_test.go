@@ -139,7 +139,7 @@ func named[T interface{ GetPreamble() *configv1.Preamble }](list []T, name strin
 // values gives match fields and parameters by name.
 type values map[string]uint64
 
-// entry matches the given fields in full. Parameters not given are zero.
+// entry matches the given fields in full. Exact fields and parameters that are not given are zero.
 func (s *session) entry(table string, match values, action string, params values) *p4v1.Entity {
 	t, a := named(s.info.GetTables(), table), named(s.info.GetActions(), action)
 	call := &p4v1.Action{ActionId: a.GetPreamble().GetId()}
@@ -148,7 +148,7 @@ func (s *session) entry(table string, match values, action string, params values
 		if f.GetMatchType() == configv1.MatchField_TERNARY {
 			e.Priority = 1
 		}
-		if v, ok := match[f.GetName()]; ok {
+		if v, ok := match[f.GetName()]; ok || f.GetMatchType() == configv1.MatchField_EXACT {
 			e.Match = append(e.Match, fieldMatch(f, v, 1<<f.GetBitwidth()-1))
 		}
 	}

@@ -85,6 +85,7 @@ func parseSTFEntry(table string, words []string) (stfEntry, error) {
 
 func (e stfEntry) entity(s *session) *p4v1.Entity {
 	entity := s.entry(e.table, nil, e.action, e.params)
+	entity.GetTableEntry().Match = nil
 	for _, f := range named(s.info.GetTables(), e.table).GetMatchFields() {
 		if mask := e.masks[f.GetName()]; mask != 0 || f.GetMatchType() == configv1.MatchField_EXACT {
 			entity.GetTableEntry().Match = append(entity.GetTableEntry().Match, fieldMatch(f, e.match[f.GetName()], mask))

@@ -319,14 +319,14 @@ parser FrameParser(packet_in pkt, out headers_t hdr, inout parsed_t parsed, in p
 
 #if WITH_SNOOPING
 // The reports of versions 1, 2 and 3, and the leave.
-#define ON_IGMP_REPORT 0x12 &&& 0xff: report; 0x16 &&& 0xff: report; 0x22 &&& 0xff: report; 0x17 &&& 0xff: report
+#define ON_IGMP_REPORT 0x12: report; 0x16: report; 0x22: report; 0x17: report
 
     state igmp {
         transition select(pkt.lookahead<bit<8>>()) { ON_IGMP_REPORT; default: accept; }
     }
 
     state igmp_after_option {
-        transition select(pkt.lookahead<bit<40>>()) { ON_IGMP_REPORT; default: accept; }
+        transition select(pkt.lookahead<bit<40>>()[7:0]) { ON_IGMP_REPORT; default: accept; }
     }
 
     state hop_by_hop {
