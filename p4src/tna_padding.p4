@@ -96,8 +96,12 @@ parser SkipPadding(packet_in pkt) {
     SKIP(4, check_8)
     SKIP(8, check_16)
     SKIP(16, check_32)
+#if WITH_IP_TUNNELS
     SKIP(32, check_64)
     SKIP(64, accept)
+#else
+    SKIP(32, accept)
+#endif
 }
 
 #endif

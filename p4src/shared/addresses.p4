@@ -15,7 +15,6 @@ control ClassifyAddresses(inout headers_t hdr, inout ingress_meta_t meta) {
         key = { hdr.ethernet.dst : ternary; }
         actions = { set; }
         const entries = {
-            0x000000000000 &&& 0x010000000000 : set(cast_t.UNICAST, reserved_t.NONE);
             0xffffffffffff                    : set(cast_t.BROADCAST, reserved_t.NONE);
             0x0180c2000001                    : set(cast_t.MULTICAST, reserved_t.PAUSE);
             // The reserved addresses of IEEE 802.1Q, ending in 00 to 0f, and MRP's, in 20 to 2f.
@@ -30,7 +29,9 @@ control ClassifyAddresses(inout headers_t hdr, inout ingress_meta_t meta) {
     }
 
     apply {
-        destination_kind.apply();
+        if (hdr.ethernet.dst[40:40] == 1) {
+            destination_kind.apply();
+        }
 
         // Not in the parser, which cannot know yet whether this header is a tunnel's.
         if (hdr.outer_ipv4.isValid()) {

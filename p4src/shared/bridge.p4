@@ -117,8 +117,6 @@ control CheckSource(in mac_t src, inout ingress_meta_t meta) {
 }
 
 control Bridge(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
-    FLOW_HASHER(flow_hasher)
-
     @name(".destination_known")
     action destination_known(bridge_port_t bridge_port, epoch_t epoch) {
         hdr.bridged.egress_bridge_port = bridge_port;
@@ -164,19 +162,22 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
     }
 
     apply {
-        HASH_FLOW(flow_hasher, hdr.bridged.flow_hash, {
-            hdr.ethernet.dst, hdr.ethernet.src, meta.parsed.flow.src, meta.parsed.flow.dst,
-            meta.parsed.flow.src_port, meta.parsed.flow.dst_port });
         AddTagsLength.apply(hdr.tags[0].isValid(), hdr.tags[1].isValid(), hdr.tags[2].isValid(),
                             hdr.tags[3].isValid(), hdr.bridged.max_length);
         meta.source.mac = hdr.ethernet.src;
 
         // These only leave their findings, so they need not wait for the checks.
         destination_mac.apply();
+        if (HAS(POLICERS) && meta.policy.storm_control == 1) {
+            Police.apply(meta);
+        }
         if (HAS(TRAPS) && meta.reserved == reserved_t.LINK_LOCAL && meta.vid == 0) {
             TrapCircuit.apply(hdr.ethernet.dst, meta);
         } else if (HAS(SNOOPING) && hdr.bridged.cast == cast_t.MULTICAST) {
             Snoop.apply(hdr, meta, ingress_port);
+        }
+        if (HAS(TRAPS) && meta.punt || HAS(SNOOPING) && hdr.bridged.copy == copy_t.WANTED) {
+            MeterCircuitPunt.apply(meta);
         }
 
         if (meta.source.bridge_port == 0) {
@@ -191,9 +192,6 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
         } else if (meta.reserved == reserved_t.LINK_LOCAL && meta.policy.drop_link_local == 1) {
             meta.drop_reason = drop_reason_t.LINK_LOCAL;
         } else {
-            if (HAS(POLICERS) && meta.policy.storm_control == 1) {
-                Police.apply(meta);
-            }
             if (unicast.apply().miss) {
                 meta.flood_group = meta.policy.flood_group;
                 if (hdr.bridged.cast == cast_t.UNICAST && meta.policy.unknown_unicast == 0) {
@@ -206,9 +204,14 @@ control Bridge(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress
             }
             CheckSource.apply(hdr.ethernet.src, meta);
         }
-        if (HAS(TRAPS) && meta.punt || HAS(SNOOPING) && hdr.bridged.copy == copy_t.WANTED) {
-            MeterCircuitPunt.apply(meta);
-        }
+    }
+}
+
+control HashFlow(inout headers_t hdr, in flow_t flow) {
+    FLOW_HASHER(flow_hasher)
+
+    apply {
+        HASH_FLOW(flow_hasher, hdr.bridged.flow_hash, { hdr.ethernet.dst, hdr.ethernet.src, flow.src, flow.dst, flow.src_port, flow.dst_port });
     }
 }
 

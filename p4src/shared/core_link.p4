@@ -43,27 +43,15 @@ control FindLSP(inout headers_t hdr, inout ingress_meta_t meta) {
         size = MAX_LSPS;
     }
 
-    @hidden action take_top_label() {
-        meta.pw_label = hdr.top_label.label;
-        hdr.bridged.pcp = hdr.top_label.tc;
-    }
-
-    @hidden action take_second_label() {
-        meta.pw_label = hdr.second_label.label;
-        hdr.bridged.pcp = hdr.second_label.tc;
-    }
-
-    // An if and an else would be two of the 16 tables that a stage of Tofino has.
-    @hidden table find_pw_label {
-        key = { hdr.second_label.isValid() : exact; }
-        actions = { take_top_label; take_second_label; }
-        const entries = { true : take_second_label; }
-        const default_action = take_top_label;
-    }
-
     apply {
         // Before the lookups, which then need not wait for one another.
-        find_pw_label.apply();
+        if (hdr.second_label.isValid()) {
+            meta.pw_label = hdr.second_label.label;
+            hdr.bridged.pcp = hdr.second_label.tc;
+        } else {
+            meta.pw_label = hdr.top_label.label;
+            hdr.bridged.pcp = hdr.top_label.tc;
+        }
         if (meta.parsed.kept_vid == 0) {
             meta.parsed.kept_vid = meta.parsed.inner_vid_1;
         }

@@ -250,9 +250,8 @@ control Prune(in bridged_h bridged, in encap_t encap, inout egress_meta_t meta, 
     }
 }
 
-control CheckCoreMTU(inout egress_meta_t meta, in logical_port_t port) {
+control FindLink(inout egress_meta_t meta, in logical_port_t port) {
     length_t limit;
-    length_t excess;
 
     @name(".limit_length")
     action limit_length(length_t max_length) {
@@ -279,7 +278,7 @@ control CheckCoreMTU(inout egress_meta_t meta, in logical_port_t port) {
     }
 
     @hidden action measure_excess() {
-        excess = meta.length |-| limit;
+        meta.link_excess = meta.length |-| limit;
     }
 
     apply {
@@ -289,13 +288,6 @@ control CheckCoreMTU(inout egress_meta_t meta, in logical_port_t port) {
             }
         }
         measure_excess();
-        if (meta.drop_reason != drop_reason_t.NONE) {
-            // It was pruned.
-        } else if (meta.core_vlan) {
-            meta.drop_reason = drop_reason_t.CORE_VLAN;
-        } else if (excess != 0) {
-            meta.drop_reason = drop_reason_t.CORE_MTU_EXCEEDED;
-        }
     }
 }
 
@@ -333,11 +325,6 @@ control Depart(inout headers_t hdr, inout added_t added, inout egress_meta_t met
             if (meta.tag_edit != tag_edit_t.NONE) {
                 EditTags.apply(hdr, added, meta);
             }
-            if (meta.tunnelled) {
-                AddPWHeaders.apply(added.encap, meta);
-            } else {
-                FindOuterVLAN.apply(hdr, added, meta, LOGICAL_PORT(meta, egress_port));
-            }
         } else if (hdr.bridged.probe != probe_t.NONE) {
             meta.tunnelled = true;
             meta.next_hop = hdr.bridged.next_hop;
@@ -351,16 +338,27 @@ control Depart(inout headers_t hdr, inout added_t added, inout egress_meta_t met
             copy_priority();
         }
         if (meta.tunnelled) {
+            if (added.encap.pw.isValid()) {
+                AddPWHeaders.apply(added.encap, meta);
+            }
             Encapsulate.apply(hdr.bridged, added.encap, meta);
             CompleteTunnel.apply(hdr.bridged, added.encap);
+        } else if (hdr.bridged.ingress_bridge_port != 0) {
+            FindOuterVLAN.apply(hdr, added, meta, LOGICAL_PORT(meta, egress_port));
         }
         if (hdr.bridged.ingress_bridge_port != 0 || meta.tunnelled) {
             Prune.apply(hdr.bridged, added.encap, meta, LOGICAL_PORT(meta, egress_port));
         }
 
         measure_growth();
-        CheckCoreMTU.apply(meta, LOGICAL_PORT(meta, egress_port));
-        if (meta.drop_reason == drop_reason_t.NONE) {
+        FindLink.apply(meta, LOGICAL_PORT(meta, egress_port));
+        if (meta.drop_reason != drop_reason_t.NONE) {
+            // It was pruned.
+        } else if (meta.core_vlan) {
+            meta.drop_reason = drop_reason_t.CORE_VLAN;
+        } else if (meta.link_excess != 0) {
+            meta.drop_reason = drop_reason_t.CORE_MTU_EXCEEDED;
+        } else {
             CountDeparture.apply(hdr.bridged, meta, egress_port, growth);
         }
     }

@@ -254,7 +254,7 @@ struct policy_t {
     bit<1>        report_moves;
     bit<1>        refuse_new;
     bit<1>        unknown_unicast;
-    bit<1>        storm_control;
+    bit<1>        storm_control;  // and the policer: the circuit is an AC
     bit<1>        drop_link_local;
 }
 
@@ -343,8 +343,9 @@ struct egress_meta_t {
     bit<1>          flow_label;
     tag_edit_t      tag_edit;
     vlan_t          requested_vid;
-    // Bytes beyond what the service allows.
+    // Bytes beyond what the service allows, and the core link.
     length_t        excess;
+    length_t        link_excess;
 
     drop_reason_t   drop_reason;
 }

@@ -51,6 +51,25 @@ control Sort(inout headers_t hdr, inout ingress_meta_t meta, in logical_port_t p
 }
 
 control Receive(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port, in bool bad_fcs) {
+    @name(".trap")
+    action trap(punt_class_t punt_class) {
+        meta.punt = true;
+        meta.punt_class = punt_class;
+    }
+
+    // LACP and spanning tree, which a member must hear even if it does not collect.
+    @name(".port_trap")
+    table port_trap {
+        key = {
+            ingress_port          : exact @name("port");
+            meta.parsed.link_vlan : exact @name("vlan");
+            hdr.ethernet.dst      : exact @name("mac");
+        }
+        actions = { trap; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = 2 * MAX_PORTS;
+    }
+
     apply {
         if (bad_fcs) {
             meta.drop_reason = drop_reason_t.BAD_FCS;
@@ -58,16 +77,11 @@ control Receive(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingres
             PacketOut.apply(hdr, meta);
         } else if (!hdr.ethernet.isValid()) {
             meta.drop_reason = drop_reason_t.MALFORMED;
-        } else {
+        } else if (!HAS(TRAPS) || port_trap.apply().miss) {
             if (HAS(AGGREGATES)) {
                 Collect.apply(meta, ingress_port);
             }
-            if (HAS(TRAPS)) {
-                TrapPort.apply(hdr, meta, ingress_port);
-            }
-            if (HAS(TRAPS) && meta.punt) {
-                // LACP must be heard on a member that does not collect.
-            } else if (HAS(AGGREGATES) && meta.not_collecting == 1) {
+            if (HAS(AGGREGATES) && meta.not_collecting == 1) {
                 meta.drop_reason = drop_reason_t.NOT_COLLECTING;
             } else {
                 Sort.apply(hdr, meta, LOGICAL_PORT(meta, ingress_port));
@@ -79,7 +93,7 @@ control Receive(inout headers_t hdr, inout ingress_meta_t meta, in port_t ingres
 // The last lookups only leave their findings, so that none waits for another.
 control Judge(inout headers_t hdr, inout ingress_meta_t meta) {
     apply {
-        if (meta.no_next_hop) {
+        if (meta.no_next_hop || meta.transit && meta.lsp == lsp_t.MULTIPATH) {
             meta.drop_reason = drop_reason_t.NO_NEXT_HOP;
         } else if (IS_AGGREGATE(meta.egress_port)) {
             meta.drop_reason = drop_reason_t.NO_MEMBER;
@@ -113,6 +127,10 @@ control VplsIngress(inout headers_t hdr, inout ingress_meta_t meta, in port_t in
 
         if (meta.has_circuit && meta.drop_reason == drop_reason_t.NONE) {
             Bridge.apply(hdr, meta, ingress_port);
+            // A frame for one plain AC is spared the work.
+            if (meta.via_next_hop || meta.flood_group != 0 || IS_AGGREGATE(meta.egress_port)) {
+                HashFlow.apply(hdr, meta.parsed.flow);
+            }
         } else if (meta.punt) {
             Punt.apply(hdr, meta, ingress_port);
         } else if (HAS(MULTIPATH) || HAS(AGGREGATES)) {

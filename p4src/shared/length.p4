@@ -19,7 +19,6 @@ control AddTagsLength(in bool one, in bool two, in bool three, in bool four, ino
         }
         actions = { add; }
         const entries = {
-            (false, false, false, false) : add(0);
             (true,  false, false, false) : add(4);
             (true,  true,  false, false) : add(8);
             (true,  true,  true,  false) : add(12);
@@ -28,7 +27,9 @@ control AddTagsLength(in bool one, in bool two, in bool three, in bool four, ino
     }
 
     apply {
-        tags_length.apply();
+        if (one) {
+            tags_length.apply();
+        }
     }
 }
 

@@ -72,7 +72,7 @@ control FindPathLabel(in headers_t hdr, inout ingress_meta_t meta) {
     }
 }
 
-control SwitchLabel(inout headers_t hdr, inout ingress_meta_t meta, in mac_t src, in mac_t dst, in vlan_t vlan) {
+control SwitchLabel(inout headers_t hdr, in ingress_meta_t meta, in mac_t src, in mac_t dst, in vlan_t vlan) {
     // Egress pushes the tag of the next link.
     @hidden action readdress(length_t removed) {
         hdr.ethernet.src = src;
@@ -100,9 +100,8 @@ control SwitchLabel(inout headers_t hdr, inout ingress_meta_t meta, in mac_t src
         hdr.mpls_type.value = ETHERTYPE_IPV4;
     }
 
-    @hidden action no_label() {
-        meta.no_next_hop = true;
-    }
+    // The path has no label for this LSP, and the frame will be dropped.
+    @hidden action no_label() {}
 
     @hidden table rewrite {
         key = {

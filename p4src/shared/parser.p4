@@ -1,6 +1,6 @@
-// A parser cannot know a port's role, so this one only finds where headers
-// would be. Nothing acts on a label unless the port is a core port: a customer's
-// MPLS frame is emitted exactly as it came.
+// A parser cannot know whose frame it has, so this one only finds where headers
+// would be. Nothing acts on a label or a tunnel unless it came on a core link: a
+// customer's is emitted exactly as it came.
 
 #ifndef VPLS_PARSER_P4
 #define VPLS_PARSER_P4

@@ -1,4 +1,4 @@
-// Aggregates, and the link protocols that a port gives to the controller.
+// Aggregates: the port that a frame counts as coming from, and the member that it leaves by.
 
 #ifndef VPLS_PORTS_P4
 #define VPLS_PORTS_P4
@@ -31,32 +31,6 @@ control Collect(inout ingress_meta_t meta, in port_t ingress_port) {
 
     apply {
         member.apply();
-    }
-}
-
-// LACP and spanning tree. Some bridges give their BPDUs a priority tag.
-control TrapPort(in headers_t hdr, inout ingress_meta_t meta, in port_t ingress_port) {
-    @name(".trap")
-    action trap(punt_class_t punt_class) {
-        meta.punt = true;
-        meta.punt_class = punt_class;
-    }
-
-    @name(".port_trap")
-    table port_trap {
-        key = {
-            ingress_port     : exact @name("port");
-            hdr.ethernet.dst : exact @name("mac");
-        }
-        actions = { trap; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 2 * MAX_PORTS;
-    }
-
-    apply {
-        if (hdr.ethernet.dst[40:40] == 1 && meta.parsed.link_vlan == 0) {
-            port_trap.apply();
-        }
     }
 }
 

@@ -148,17 +148,25 @@ control Encapsulate(in bridged_h bridged, inout encap_t encap, inout egress_meta
 // Apart from the actions that add the headers, as Tofino cannot fill one word
 // from both an entry and the frame. It does nothing to a header that is absent.
 control CompleteTunnel(in bridged_h bridged, inout encap_t encap) {
-    @hidden action copy_priority_and_flow() {
+    @hidden action copy_priority() {
         encap.tag.pcp = bridged.pcp;
         encap.transport.tc = bridged.pcp;
         encap.pw.tc = bridged.pcp;
-        encap.flow.label[15:0] = bridged.flow_hash;
+    }
+
+    @hidden action copy_to_ip() {
         encap.ipv4.precedence = bridged.pcp;
         encap.udp.src[13:0] = bridged.flow_hash[13:0];
     }
 
     apply {
-        copy_priority_and_flow();
+        copy_priority();
+        if (encap.flow.isValid()) {
+            encap.flow.label[15:0] = bridged.flow_hash;
+        }
+        if (HAS(IP_TUNNELS) && encap.ipv4.isValid()) {
+            copy_to_ip();
+        }
         if (bridged.probe != probe_t.NONE) {
             encap.transport.ttl = bridged.probe_ttl;
             if (bridged.probe == probe_t.IPV4) {
