@@ -12,8 +12,8 @@ import (
 
 // The match-action tables.
 const (
-	Member Table = iota
-	PortTrap
+	PortTrap Table = iota
+	Member
 	CorePort
 	RouterMAC
 	LSP
@@ -36,9 +36,9 @@ const (
 	EgressMember
 	EgressBucket
 	Egress
-	MixedPort
 	Tunnel
 	EgressPath
+	MixedPort
 	CoreMTU
 	numMatchTables
 )
@@ -46,8 +46,8 @@ const (
 // The actions that an entry may have.
 const (
 	unknownAction Action = iota
-	MemberOf
 	Trap
+	MemberOf
 	NoAction
 	WithoutMPLS
 	Subinterface
@@ -91,27 +91,27 @@ const (
 	OutPWRaw
 	OutPWTagged
 	OutPWTagKept
-	GuardCoreVLANs
 	TunnelUnlabelled
 	TunnelLabelled
 	TunnelGRE
 	TunnelUDP
 	OutPath
+	GuardCoreVLANs
 	LimitLength
 	LimitSubinterface
 	numProgramActions
 )
 
 var matchTableSpecs = [numMatchTables]tableSpec{
+	PortTrap: {
+		name:    "port_trap",
+		key:     []field{portField("port"), bits("vlan", 12), bits("mac", 48)},
+		actions: []Action{Trap},
+	},
 	Member: {
 		name:    "member",
 		key:     []field{portField("port")},
 		actions: []Action{MemberOf},
-	},
-	PortTrap: {
-		name:    "port_trap",
-		key:     []field{portField("port"), bits("mac", 48)},
-		actions: []Action{Trap},
 	},
 	CorePort: {
 		name:    "core_port",
@@ -223,11 +223,6 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 		key:     []field{bits("bridge_port", 16)},
 		actions: []Action{OutACKeep, OutACPop, OutACPopTwo, OutACSwap, OutACPush, OutACPushTwo, OutPWRaw, OutPWTagged, OutPWTagKept},
 	},
-	MixedPort: {
-		name:    "mixed_port",
-		key:     []field{portField("port")},
-		actions: []Action{GuardCoreVLANs},
-	},
 	Tunnel: {
 		name:    "tunnel",
 		key:     []field{bits("next_hop", 12)},
@@ -238,6 +233,11 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 		key:     []field{bits("next_hop", 12), bits("bucket", 6)},
 		actions: []Action{OutPath},
 	},
+	MixedPort: {
+		name:    "mixed_port",
+		key:     []field{portField("port")},
+		actions: []Action{GuardCoreVLANs},
+	},
 	CoreMTU: {
 		name:    "core_mtu",
 		key:     []field{portField("port"), bits("vlan", 12)},
@@ -247,8 +247,8 @@ var matchTableSpecs = [numMatchTables]tableSpec{
 
 var programActionSpecs = [numProgramActions]actionSpec{
 	unknownAction:     {name: "unknown"},
-	MemberOf:          {name: "member_of", params: []field{portField("port"), bits("collecting", 1)}},
 	Trap:              {name: "trap", params: []field{bits("punt_class", 4)}},
+	MemberOf:          {name: "member_of", params: []field{portField("port"), bits("collecting", 1)}},
 	NoAction:          {name: "NoAction"},
 	WithoutMPLS:       {name: "without_mpls"},
 	Subinterface:      {name: "subinterface", params: []field{bits("link", 9), bits("no_mpls", 1)}},
@@ -292,14 +292,31 @@ var programActionSpecs = [numProgramActions]actionSpec{
 	OutPWRaw:          {name: "out_pw_raw", params: []field{bits("circuit", 16), bits("split_horizon", 8), bits("next_hop", 12), bits("label", 20), bits("control_word", 1), bits("flow_label", 1)}},
 	OutPWTagged:       {name: "out_pw_tagged", params: []field{bits("circuit", 16), bits("split_horizon", 8), bits("next_hop", 12), bits("label", 20), bits("control_word", 1), bits("flow_label", 1), bits("vid", 12)}},
 	OutPWTagKept:      {name: "out_pw_tag_kept", params: []field{bits("circuit", 16), bits("split_horizon", 8), bits("next_hop", 12), bits("label", 20), bits("control_word", 1), bits("flow_label", 1), bits("vid", 12)}},
-	GuardCoreVLANs:    {name: "guard_core_vlans"},
 	TunnelUnlabelled:  {name: "tunnel_unlabelled", params: []field{portField("port"), bits("src", 48), bits("dst", 48), bits("vlan", 12)}},
 	TunnelLabelled:    {name: "tunnel_labelled", params: []field{portField("port"), bits("src", 48), bits("dst", 48), bits("label", 20), bits("vlan", 12)}},
 	TunnelGRE:         {name: "tunnel_gre", params: []field{portField("port"), bits("src", 48), bits("dst", 48), bits("vlan", 12), bits("src_ip", 32), bits("dst_ip", 32)}},
 	TunnelUDP:         {name: "tunnel_udp", params: []field{portField("port"), bits("src", 48), bits("dst", 48), bits("vlan", 12), bits("src_ip", 32), bits("dst_ip", 32)}},
 	OutPath:           {name: "out_path", params: []field{bits("next_hop", 12)}},
+	GuardCoreVLANs:    {name: "guard_core_vlans"},
 	LimitLength:       {name: "limit_length", params: []field{bits("max_length", 16)}},
 	LimitSubinterface: {name: "limit_subinterface", params: []field{bits("max_length", 16), bits("link", 9)}},
+}
+
+// PortTrapKey is a key of the table port_trap.
+type PortTrapKey struct {
+	Port uint32
+	VLAN ether.VLANID
+	MAC  ether.MAC
+}
+
+// Key packs k.
+func (k PortTrapKey) Key() Key {
+	return PortTrap.key(0, uint64(k.Port), uint64(k.VLAN), fromMAC(k.MAC))
+}
+
+// PortTrapKey unpacks a key of the table port_trap.
+func (k Key) PortTrapKey() PortTrapKey {
+	return PortTrapKey{uint32(k.field(0)), ether.VLANID(k.field(1)), toMAC(k.field(2))}
 }
 
 // MemberKey is a key of the table member.
@@ -315,22 +332,6 @@ func (k MemberKey) Key() Key {
 // MemberKey unpacks a key of the table member.
 func (k Key) MemberKey() MemberKey {
 	return MemberKey{uint32(k.field(0))}
-}
-
-// PortTrapKey is a key of the table port_trap.
-type PortTrapKey struct {
-	Port uint32
-	MAC  ether.MAC
-}
-
-// Key packs k.
-func (k PortTrapKey) Key() Key {
-	return PortTrap.key(0, uint64(k.Port), fromMAC(k.MAC))
-}
-
-// PortTrapKey unpacks a key of the table port_trap.
-func (k Key) PortTrapKey() PortTrapKey {
-	return PortTrapKey{uint32(k.field(0)), toMAC(k.field(1))}
 }
 
 // CorePortKey is a key of the table core_port.
@@ -691,21 +692,6 @@ func (k Key) EgressKey() EgressKey {
 	return EgressKey{fib.BridgePortID(k.field(0))}
 }
 
-// MixedPortKey is a key of the table mixed_port.
-type MixedPortKey struct {
-	Port uint32
-}
-
-// Key packs k.
-func (k MixedPortKey) Key() Key {
-	return MixedPort.key(0, uint64(k.Port))
-}
-
-// MixedPortKey unpacks a key of the table mixed_port.
-func (k Key) MixedPortKey() MixedPortKey {
-	return MixedPortKey{uint32(k.field(0))}
-}
-
 // TunnelKey is a key of the table tunnel.
 type TunnelKey struct {
 	NextHop fib.NextHopID
@@ -737,6 +723,21 @@ func (k Key) EgressPathKey() EgressPathKey {
 	return EgressPathKey{fib.NextHopID(k.field(0)), uint8(k.field(1))}
 }
 
+// MixedPortKey is a key of the table mixed_port.
+type MixedPortKey struct {
+	Port uint32
+}
+
+// Key packs k.
+func (k MixedPortKey) Key() Key {
+	return MixedPort.key(0, uint64(k.Port))
+}
+
+// MixedPortKey unpacks a key of the table mixed_port.
+func (k Key) MixedPortKey() MixedPortKey {
+	return MixedPortKey{uint32(k.field(0))}
+}
+
 // CoreMTUKey is a key of the table core_mtu.
 type CoreMTUKey struct {
 	Port uint32
@@ -753,6 +754,16 @@ func (k Key) CoreMTUKey() CoreMTUKey {
 	return CoreMTUKey{uint32(k.field(0)), ether.VLANID(k.field(1))}
 }
 
+// TrapArgs is a call of the action trap.
+type TrapArgs struct {
+	PuntClass PuntClass
+}
+
+// Value packs the call.
+func (a TrapArgs) Value() Value {
+	return Trap.with(uint64(a.PuntClass))
+}
+
 // MemberOfArgs is a call of the action member_of.
 type MemberOfArgs struct {
 	Port       uint32
@@ -762,16 +773,6 @@ type MemberOfArgs struct {
 // Value packs the call.
 func (a MemberOfArgs) Value() Value {
 	return MemberOf.with(uint64(a.Port), fromBool(a.Collecting))
-}
-
-// TrapArgs is a call of the action trap.
-type TrapArgs struct {
-	PuntClass PuntClass
-}
-
-// Value packs the call.
-func (a TrapArgs) Value() Value {
-	return Trap.with(uint64(a.PuntClass))
 }
 
 // NoActionArgs is a call of the action NoAction.
@@ -1242,14 +1243,6 @@ func (a OutPWTagKeptArgs) Value() Value {
 	return OutPWTagKept.with(uint64(a.Circuit), uint64(a.SplitHorizon), uint64(a.NextHop), uint64(a.Label), fromBool(a.ControlWord), fromBool(a.FlowLabel), uint64(a.VID))
 }
 
-// GuardCoreVLANsArgs is a call of the action guard_core_vlans.
-type GuardCoreVLANsArgs struct{}
-
-// Value packs the call.
-func (GuardCoreVLANsArgs) Value() Value {
-	return GuardCoreVLANs.with()
-}
-
 // TunnelUnlabelledArgs is a call of the action tunnel_unlabelled.
 type TunnelUnlabelledArgs struct {
 	Port uint32
@@ -1317,6 +1310,14 @@ func (a OutPathArgs) Value() Value {
 	return OutPath.with(uint64(a.NextHop))
 }
 
+// GuardCoreVLANsArgs is a call of the action guard_core_vlans.
+type GuardCoreVLANsArgs struct{}
+
+// Value packs the call.
+func (GuardCoreVLANsArgs) Value() Value {
+	return GuardCoreVLANs.with()
+}
+
 // LimitLengthArgs is a call of the action limit_length.
 type LimitLengthArgs struct {
 	MaxLength uint16
@@ -1338,14 +1339,14 @@ func (a LimitSubinterfaceArgs) Value() Value {
 	return LimitSubinterface.with(uint64(a.MaxLength), uint64(a.Link))
 }
 
+// PuntClass returns the argument punt_class, or zero if the action has none.
+func (v Value) PuntClass() PuntClass { return PuntClass(v.arg("punt_class")) }
+
 // Port returns the argument port, or zero if the action has none.
 func (v Value) Port() uint32 { return uint32(v.arg("port")) }
 
 // Collecting returns the argument collecting, or zero if the action has none.
 func (v Value) Collecting() bool { return toBool(v.arg("collecting")) }
-
-// PuntClass returns the argument punt_class, or zero if the action has none.
-func (v Value) PuntClass() PuntClass { return PuntClass(v.arg("punt_class")) }
 
 // Link returns the argument link, or zero if the action has none.
 func (v Value) Link() uint16 { return uint16(v.arg("link")) }
