@@ -43,14 +43,14 @@ const (
 	dropOAMOff        dropReason = 29
 )
 
-func passes(name string, in output, want ...output) way { return way{name: name, in: in, want: want} }
+func leaves(name string, in output, want ...output) way { return way{name: name, in: in, want: want} }
 
 func dropped(name string, in output, reason dropReason) way {
 	return way{name: name, in: in, drop: reason}
 }
 
 func isPunted(name string, in output, class uint64) way {
-	return passes(name, in, punted(uint64(in.port), class, 0, in.frame))
+	return leaves(name, in, punted(uint64(in.port), class, 0, in.frame))
 }
 
 func on(port uint32, parts ...[]byte) output { return output{port, join(parts...)} }
@@ -106,26 +106,26 @@ func subinterfaceWays() []way {
 		return byHop(viaPlain, 0, []label{labelled(firstTunnel + viaPlain), labelled(mixedService.label())}, join(controlWord, frame))
 	}
 	return []way{
-		passes("AC to an untagged link", fromAC(plainService, outbound), toPW(plainService, viaPlain, outbound)),
-		passes("AC to a tagged link, with its priority", on(accessPort, outbound.frame(vlanTag(uint64(v), 5))),
+		leaves("AC to an untagged link", fromAC(plainService, outbound), toPW(plainService, viaPlain, outbound)),
+		leaves("AC to a tagged link, with its priority", on(accessPort, outbound.frame(vlanTag(uint64(v), 5))),
 			byHop(viaTagged, 0, []label{{firstTunnel + viaTagged, 5, 255}, {v.label(), 5, 255}}, join(controlWord, outbound.frame()))),
-		passes("tagged link to AC", fromTaggedCore(pw), fromAC(v, inbound)),
-		passes("a priority tag is none", fromCore(vlanTag(0, 3), pw), fromAC(v, inbound)),
+		leaves("tagged link to AC", fromTaggedCore(pw), fromAC(v, inbound)),
+		leaves("a priority tag is none", fromCore(vlanTag(0, 3), pw), fromAC(v, inbound)),
 		dropped("a tag is not the untagged link's", fromCore(vlanTag(coreVLAN, 0), pw), dropNoAC),
 		dropped("another station on a tagged link", on(mixedPort, macs(farMAC, nearMAC), vlanTag(coreVLAN, 0), pw), dropNotOurMAC),
 		dropped("the tag counts toward the link's MTU", on(accessPort, fromAC(v, outbound).frame, make([]byte, 93)), dropCoreMTU),
-		passes("the longest frame of a tagged link", on(accessPort, fromAC(v, outbound).frame, make([]byte, 92)),
+		leaves("the longest frame of a tagged link", on(accessPort, fromAC(v, outbound).frame, make([]byte, 92)),
 			on(mixedPort, toPW(v, viaTagged, outbound).frame, make([]byte, 92))),
 		isPunted("a punt keeps its tag", fromTaggedCore(hello), classLDP),
-		passes("a punt loses our label", fromTaggedCore(typeMPLS, stack(label{ownLabel, 0, 1}), hello[2:]),
+		leaves("a punt loses our label", fromTaggedCore(typeMPLS, stack(label{ownLabel, 0, 1}), hello[2:]),
 			punted(mixedPort, classLDP, 0, fromTaggedCore(hello).frame)),
-		passes("another VLAN is a customer's", on(mixedPort, otherVLAN), bridged(otherVLAN)),
-		passes("another TPID is a customer's", on(mixedPort, foreign), bridged(foreign)),
-		passes("a customer's frame leaves beside a link", overPW(mixedService, inbound.frame(vlanTag(7, 0))), on(mixedPort, inbound.frame(vlanTag(7, 0)))),
+		leaves("another VLAN is a customer's", on(mixedPort, otherVLAN), bridged(otherVLAN)),
+		leaves("another TPID is a customer's", on(mixedPort, foreign), bridged(foreign)),
+		leaves("a customer's frame leaves beside a link", overPW(mixedService, inbound.frame(vlanTag(7, 0))), on(mixedPort, inbound.frame(vlanTag(7, 0)))),
 		dropped("but not in its VLAN", overPW(mixedService, inbound.frame(vlanTag(coreVLAN, 0))), dropCoreVLAN),
-		passes("a swap adds a tag", fromCore(typeMPLS, stack(label{swapLabel, 4, 9}), filler), byHop(viaTagged, 0, []label{{swappedLabel, 4, 8}}, filler)),
-		passes("a pop loses one", fromTaggedCore(typeMPLS, stack(labelled(popLabel), labelled(77)), filler), byHop(viaPlain, 0, []label{labelled(77)}, filler)),
-		passes("the last pop", fromTaggedCore(typeMPLS, stack(labelled(popLabel)), hello[2:]), toCore(plainCore, hello)),
+		leaves("a swap adds a tag", fromCore(typeMPLS, stack(label{swapLabel, 4, 9}), filler), byHop(viaTagged, 0, []label{{swappedLabel, 4, 8}}, filler)),
+		leaves("a pop loses one", fromTaggedCore(typeMPLS, stack(labelled(popLabel), labelled(77)), filler), byHop(viaPlain, 0, []label{labelled(77)}, filler)),
+		leaves("the last pop", fromTaggedCore(typeMPLS, stack(labelled(popLabel)), hello[2:]), toCore(plainCore, hello)),
 	}
 }
 
@@ -135,12 +135,12 @@ func aggregateWays() (ways []way) {
 	for port := range uint64(4) {
 		out, in, unknown := flow{farMAC, nearMAC, port}, flow{nearMAC, farMAC, port}, flow{4, nearMAC, port}
 		ways = append(ways,
-			passes("to a core aggregate", fromAC(lagService, out), toPW(lagService, viaLAG, out)),
-			passes("a flood takes one core member", fromAC(lagService, unknown), toPW(lagService, viaLAG, unknown)),
-			passes("to an aggregate AC", overPW(lagACService, in.frame()), on(memberFor(accessLAG, in.hash()), in.frame(ac))),
-			passes("a flood takes one member of an AC", overPW(lagACService, unknown.frame()), on(memberFor(accessLAG, unknown.hash()), unknown.frame(ac))),
-			passes("a flood does not return to its aggregate", on(6, unknown.frame(ac)), toPW(lagACService, viaPlain, unknown)),
-			passes("transit to an aggregate", fromCore(typeMPLS, stack(labelled(lagLabel), labelled(port+16)), filler),
+			leaves("to a core aggregate", fromAC(lagService, out), toPW(lagService, viaLAG, out)),
+			leaves("a flood takes one core member", fromAC(lagService, unknown), toPW(lagService, viaLAG, unknown)),
+			leaves("to an aggregate AC", overPW(lagACService, in.frame()), on(memberFor(accessLAG, in.hash()), in.frame(ac))),
+			leaves("a flood takes one member of an AC", overPW(lagACService, unknown.frame()), on(memberFor(accessLAG, unknown.hash()), unknown.frame(ac))),
+			leaves("a flood does not return to its aggregate", on(6, unknown.frame(ac)), toPW(lagACService, viaPlain, unknown)),
+			leaves("transit to an aggregate", fromCore(typeMPLS, stack(labelled(lagLabel), labelled(port+16)), filler),
 				byHop(viaLAG, transitHash(lagLabel, port+16, 0), []label{{swappedLabel, 0, 254}, labelled(port + 16)}, filler)))
 	}
 	return append(ways,
@@ -160,9 +160,9 @@ func multipathWays() (ways []way) {
 			labels = slices.Concat([]label{{swappedLabel + hop, 0, 254}}, below)
 		}
 		ways = append(ways,
-			passes("a flow's path", fromAC(multipathService, out), toPW(multipathService, viaPlain+out.hash()%4, out)),
-			passes("a flood's path", fromAC(multipathService, unknown), toPW(multipathService, viaPlain+unknown.hash()%4, unknown)),
-			passes("a path in transit", fromCore(typeMPLS, stack(labelled(multipathLabel), below[0], below[1]), filler), byHop(hop, hash, labels, filler)))
+			leaves("a flow's path", fromAC(multipathService, out), toPW(multipathService, viaPlain+out.hash()%4, out)),
+			leaves("a flood's path", fromAC(multipathService, unknown), toPW(multipathService, viaPlain+unknown.hash()%4, unknown)),
+			leaves("a path in transit", fromCore(typeMPLS, stack(labelled(multipathLabel), below[0], below[1]), filler), byHop(hop, hash, labels, filler)))
 	}
 	return append(ways, dropped("a path without a label", fromCore(typeMPLS, stack(labelled(deadLabel)), filler), dropNoNextHop))
 }
@@ -183,14 +183,14 @@ func ipTunnelWays() []way {
 	damaged := fromCore(inGRE(in, gre))
 	damaged.frame[14+8]++
 	return []way{
-		passes("into GRE", on(accessPort, outbound.frame(vlanTag(uint64(greService), 5))),
+		leaves("into GRE", on(accessPort, outbound.frame(vlanTag(uint64(greService), 5))),
 			toCore(plainCore, inGRE(out, stack(label{greService.label(), 5, 255}), controlWord, outbound.frame()))),
-		passes("into UDP", on(accessPort, outbound.frame(vlanTag(uint64(udpService), 5))),
+		leaves("into UDP", on(accessPort, outbound.frame(vlanTag(uint64(udpService), 5))),
 			toCore(mixedPort, vlanTag(coreVLAN, 5), inUDP(out, 0xc000|outbound.hash(),
 				stack(label{udpService.label(), 5, 255}, label{0x10000 | outbound.hash(), 0, 1}), controlWord, outbound.frame()))),
-		passes("out of GRE", fromCore(inGRE(in, gre)), fromAC(greService, inbound)),
-		passes("out of GRE on a link without MPLS", on(4, fromCore(inGRE(in, gre)).frame), fromAC(greService, inbound)),
-		passes("out of UDP, with all that may come", fromTaggedCore(inUDP(in, 50000,
+		leaves("out of GRE", fromCore(inGRE(in, gre)), fromAC(greService, inbound)),
+		leaves("out of GRE on a link without MPLS", on(4, fromCore(inGRE(in, gre)).frame), fromAC(greService, inbound)),
+		leaves("out of UDP, with all that may come", fromTaggedCore(inUDP(in, 50000,
 			stack(labelled(ownLabel), labelled(udpService.label()), label{99, 0, 1}), controlWord, inbound.frame())), fromAC(udpService, inbound)),
 		dropped("another peer's label", fromCore(inGRE(ipv4{src: otherPeerIP, dst: ownIP}, gre)), dropWrongPeer),
 		dropped("a transit label in a tunnel", fromCore(inGRE(in, stack(labelled(swapLabel)), filler)), dropUnknownLabel),
@@ -199,7 +199,7 @@ func ipTunnelWays() []way {
 		dropped("a last fragment", fromCore(inGRE(ipv4{src: peerIP, dst: ownIP, flagsOffset: 8}, gre)), dropFragment),
 		isPunted("a stranger's GRE is the host's", fromCore(inGRE(ipv4{src: hostIP, dst: ownIP}, gre)), classOther),
 		isPunted("and so is GRE to another address", fromCore(inGRE(ipv4{src: peerIP, dst: hostIP}, stack(labelled(ownLabel)), filler)), classOther),
-		passes("a customer's own tunnel crosses whole", on(accessPort, macs(farMAC, nearMAC), vlanTag(uint64(plainService), 0), inGRE(in, gre)),
+		leaves("a customer's own tunnel crosses whole", on(accessPort, macs(farMAC, nearMAC), vlanTag(uint64(plainService), 0), inGRE(in, gre)),
 			byHop(viaPlain, 0, []label{labelled(firstTunnel + viaPlain), labelled(plainService.label())}, join(controlWord, macs(farMAC, nearMAC), inGRE(in, gre)))),
 	}
 }
@@ -207,10 +207,10 @@ func ipTunnelWays() []way {
 func policerWays() []way {
 	in, out := fromAC(policedService, outbound), toPW(policedService, viaPlain, outbound)
 	return []way{
-		passes("within the burst", in, out),
-		passes("still within it", in, out),
+		leaves("within the burst", in, out),
+		leaves("still within it", in, out),
 		dropped("beyond it", in, dropPoliced),
-		passes("the other way is not policed", overPW(policedService, inbound.frame()), fromAC(policedService, inbound)),
+		leaves("the other way is not policed", overPW(policedService, inbound.frame()), fromAC(policedService, inbound)),
 	}
 }
 
@@ -249,7 +249,7 @@ func snoopingWays() (ways []way) {
 		// Under a second tag, IPv4 takes another way through the parser.
 		for _, inner := range [][]byte{nil, vlanTag(9, 0)} {
 			frame := join(macs(group, nearMAC), inner, c.payload)
-			w := passes(c.name, on(accessPort, frame[:12], vlanTag(uint64(snoopedService), 0), frame[12:]))
+			w := leaves(c.name, on(accessPort, frame[:12], vlanTag(uint64(snoopedService), 0), frame[12:]))
 			for _, port := range c.ports {
 				w.want = append(w.want, on(port, frame))
 			}
@@ -262,9 +262,9 @@ func snoopingWays() (ways []way) {
 	report := join(macs(group, farMAC), mld(143))
 	return append(ways,
 		dropped("an unregistered group that goes nowhere", overPW(snoopedService, join(macs(group, farMAC), typeIPv6, ipv6To(5, 1, protocolUDP, filler))), dropUnregistered),
-		passes("a service that does not snoop", overPW(plainService, report), on(accessPort, report[:12], vlanTag(uint64(plainService), 0), report[12:])),
-		passes("a PW's report", overPW(snoopedService, report), on(mrouter, report), punted(plainCore, classSnooped, snoopedService.pw(), report)),
-		passes("a PW's BPDU", overPW(snoopedService, bpdu()), punted(plainCore, classCircuitTrap, snoopedService.pw(), bpdu())),
+		leaves("a service that does not snoop", overPW(plainService, report), on(accessPort, report[:12], vlanTag(uint64(plainService), 0), report[12:])),
+		leaves("a PW's report", overPW(snoopedService, report), on(mrouter, report), punted(plainCore, classSnooped, snoopedService.pw(), report)),
+		leaves("a PW's BPDU", overPW(snoopedService, bpdu()), punted(plainCore, classCircuitTrap, snoopedService.pw(), bpdu())),
 		way{"over the meter only the copy is lost", overPW(snoopedService, report), []output{on(mrouter, report)}, dropPuntRate},
 		dropped("and a BPDU is", overPW(snoopedService, bpdu()), dropPuntRate))
 }
@@ -277,9 +277,9 @@ func treeWays() []way {
 	return []way{
 		isPunted("a port's BPDU", on(accessPort, bpdu()), classBPDU),
 		isPunted("with a priority tag", on(accessPort, bpdu(vlanTag(0, 7))), classBPDU),
-		passes("a customer's BPDU crosses", on(accessPort, bpdu(vlanTag(uint64(plainService), 0))),
+		leaves("a customer's BPDU crosses", on(accessPort, bpdu(vlanTag(uint64(plainService), 0))),
 			byHop(viaPlain, 0, []label{labelled(firstTunnel + viaPlain), labelled(plainService.label())}, join(controlWord, bpdu()))),
-		passes("both ways", overPW(plainService, bpdu()), on(accessPort, bpdu(vlanTag(uint64(plainService), 0)))),
+		leaves("both ways", overPW(plainService, bpdu()), on(accessPort, bpdu(vlanTag(uint64(plainService), 0)))),
 	}
 }
 
@@ -313,8 +313,8 @@ func oamWays() []way {
 		isPunted("BFD by TTL over a flow label", under(inChannel, own, expired(flowPW), flowLabel), classVCCVBFD),
 		isPunted("BFD under four labels", under(bfd, own, alert, flowPW, flowLabel), classVCCVBFD),
 		dropped("the channel under an unknown label", under(ping, labelled(unknownLabel), pw), dropUnknownLabel),
-		passes("another PE's OAM is switched", under(ping, labelled(popLabel), expired(pw)), byHop(viaPlain, 0, []label{expired(pw)}, ping)),
-		passes("a customer's echo request crosses", overPW(plainService, join(macs(nearMAC, farMAC), typeIPv4, request)),
+		leaves("another PE's OAM is switched", under(ping, labelled(popLabel), expired(pw)), byHop(viaPlain, 0, []label{expired(pw)}, ping)),
+		leaves("a customer's echo request crosses", overPW(plainService, join(macs(nearMAC, farMAC), typeIPv4, request)),
 			on(accessPort, macs(nearMAC, farMAC), vlanTag(uint64(plainService), 0), typeIPv4, request)),
 	}
 }
@@ -327,27 +327,27 @@ func packetOutWays() []way {
 	probe := join(stack(pw), ip)
 	v := uint64(plainService)
 	return []way{
-		passes("to a port", send(values{"egress_port": idleMember}, frame), on(idleMember, frame)),
-		passes("to a tagged link", send(values{"egress_port": mixedPort, "vlan": coreVLAN, "priority": 6}, frame), on(mixedPort, outbound.frame(vlanTag(coreVLAN, 6)))),
-		passes("to an aggregate", send(values{"egress_port": coreLAG, "flow_hash": 1 << 8}, frame), on(5, frame)),
+		leaves("to a port", send(values{"egress_port": idleMember}, frame), on(idleMember, frame)),
+		leaves("to a tagged link", send(values{"egress_port": mixedPort, "vlan": coreVLAN, "priority": 6}, frame), on(mixedPort, outbound.frame(vlanTag(coreVLAN, 6)))),
+		leaves("to an aggregate", send(values{"egress_port": coreLAG, "flow_hash": 1 << 8}, frame), on(5, frame)),
 		dropped("to an aggregate without members", send(values{"egress_port": emptyLAG}, frame), dropNoMember),
-		passes("a probe on a chosen path", send(values{"mode": modeLabelled, "next_hop": viaFour, "flow_hash": 1, "ttl": 3, "priority": 6}, probe),
+		leaves("a probe on a chosen path", send(values{"mode": modeLabelled, "next_hop": viaFour, "flow_hash": 1, "ttl": 3, "priority": 6}, probe),
 			byHop(viaTagged, 0, []label{{firstTunnel + viaTagged, 6, 3}, pw}, ip)),
-		passes("a probe into GRE", send(values{"mode": modeLabelled, "next_hop": viaGRE}, probe),
+		leaves("a probe into GRE", send(values{"mode": modeLabelled, "next_hop": viaGRE}, probe),
 			toCore(plainCore, inGRE(ipv4{src: ownIP, dst: peerIP, flagsOffset: dontFragment}, probe))),
-		passes("IP under the transport label", send(values{"mode": modeIPv4, "next_hop": viaPlain, "ttl": 2}, ip),
+		leaves("IP under the transport label", send(values{"mode": modeIPv4, "next_hop": viaPlain, "ttl": 2}, ip),
 			byHop(viaPlain, 0, []label{{firstTunnel + viaPlain, 0, 2}}, ip)),
-		passes("IP without one", send(values{"mode": modeIPv4, "next_hop": viaLAG}, ip), toCore(4, typeIPv4, ip)),
+		leaves("IP without one", send(values{"mode": modeIPv4, "next_hop": viaLAG}, ip), toCore(4, typeIPv4, ip)),
 		dropped("a probe with no next hop", send(values{"mode": modeIPv4, "next_hop": 99}, ip), dropNoNextHop),
-		passes("to an AC", send(values{"mode": modeAC, "egress_port": accessPort, "bridge_port": v, "from_bridge_port": noBridgePort}, frame),
+		leaves("to an AC", send(values{"mode": modeAC, "egress_port": accessPort, "bridge_port": v, "from_bridge_port": noBridgePort}, frame),
 			fromAC(plainService, outbound)),
-		passes("to a PW", send(values{"mode": modePW, "next_hop": viaPlain, "bridge_port": plainService.pw(), "from_bridge_port": noBridgePort}, frame),
+		leaves("to a PW", send(values{"mode": modePW, "next_hop": viaPlain, "bridge_port": plainService.pw(), "from_bridge_port": noBridgePort}, frame),
 			toPW(plainService, viaPlain, outbound)),
-		passes("to a service", send(values{"mode": modeGroup, "group": v, "from_bridge_port": noBridgePort}, frame),
+		leaves("to a service", send(values{"mode": modeGroup, "group": v, "from_bridge_port": noBridgePort}, frame),
 			fromAC(plainService, outbound), toPW(plainService, viaPlain, outbound)),
-		passes("as if from its mesh", send(values{"mode": modeGroup, "group": v, "from_bridge_port": 1, "split_horizon": 1}, frame),
+		leaves("as if from its mesh", send(values{"mode": modeGroup, "group": v, "from_bridge_port": 1, "split_horizon": 1}, frame),
 			fromAC(plainService, outbound)),
-		passes("as if from its AC", send(values{"mode": modeGroup, "group": v, "from_bridge_port": v}, frame), toPW(plainService, viaPlain, outbound)),
+		leaves("as if from its AC", send(values{"mode": modeGroup, "group": v, "from_bridge_port": v}, frame), toPW(plainService, viaPlain, outbound)),
 		dropped("an unknown mode", send(values{"mode": 9}, frame), dropMalformed),
 	}
 }
