@@ -46,7 +46,6 @@
 #if WITH_IP_TUNNELS
 #define CHECKSUM_VERIFIER(name) Checksum() name;
 #define ADD_TO_CHECKSUM(name, header) name.add(header)
-#define VERIFY_CHECKSUM(name, bad) bad = name.verify()
 #else
 #define CHECKSUM_VERIFIER(name)
 #define ADD_TO_CHECKSUM(name, header)
@@ -55,13 +54,15 @@
 #define FLOW_HASHER(name) Hash<bit<16>>(HashAlgorithm_t.CRC32) name;
 #define HASH_FLOW(name, result, ...) result = name.get(__VA_ARGS__)
 
-// p4testgen cannot model these two, so a build for it has constants.
+// p4testgen cannot model these three, so a build for it has constants.
 #ifdef MODEL_FRAME_LENGTH
 #define REPLICA(intrinsic) 0
 #define ARRIVAL_LENGTH(intrinsic) (MODEL_FRAME_LENGTH + FCS_LENGTH)
+#define VERIFY_CHECKSUM(name, bad) bad = false
 #else
 #define REPLICA(intrinsic) intrinsic.egress_rid
 #define ARRIVAL_LENGTH(intrinsic) intrinsic.pkt_length
+#define VERIFY_CHECKSUM(name, bad) bad = name.verify()
 #endif
 
 // MODEL_FRAMES keeps one run of p4testgen to the frames that meet a condition.
