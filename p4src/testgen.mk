@@ -1,7 +1,8 @@
 # Has p4testgen make tests of vpls_tna.p4 for both chips, in ../build/testgen.
 # One search stays near its first paths, so each kind of frame has its own.
 
-RUNS := $(foreach chip,tofino tofino2,$(chip)/labelled $(chip)/plain $(chip)/packet-out)
+KINDS := pw labelled plain packet-out
+RUNS  := $(KINDS:%=tofino/%) $(KINDS:%=tofino2/%) tofino2/ip-tunnel
 
 .PHONY: all $(RUNS)
 all: $(RUNS)
@@ -9,12 +10,18 @@ all: $(RUNS)
 tofino/%:  TARGET := --target tofino --arch tna -D__TARGET_TOFINO__=1
 tofino2/%: TARGET := --target tofino2 --arch t2na -D__TARGET_TOFINO__=2
 
-%/labelled:   FRAMES := hdr.frame.inner_ethernet.isValid()&&!hdr.frame.packet_out.isValid()
-%/labelled:   COUNT  := 800
-%/plain:      FRAMES := !hdr.frame.mpls_type.isValid()&&!hdr.frame.packet_out.isValid()
-%/plain:      COUNT  := 400
+ARRIVED := !hdr.frame.packet_out.isValid()
+
+%/pw:         FRAMES := $(ARRIVED)&&hdr.frame.mpls_type.isValid()&&hdr.frame.inner_ethernet.isValid()
+%/pw:         COUNT  := 300
+%/ip-tunnel:  FRAMES := $(ARRIVED)&&hdr.frame.outer_ipv4.isValid()&&hdr.frame.inner_ethernet.isValid()
+%/ip-tunnel:  COUNT  := 200
+%/labelled:   FRAMES := $(ARRIVED)&&hdr.frame.top_label.isValid()&&!hdr.frame.inner_ethernet.isValid()
+%/labelled:   COUNT  := 100
+%/plain:      FRAMES := $(ARRIVED)&&!hdr.frame.top_label.isValid()
+%/plain:      COUNT  := 300
 %/packet-out: FRAMES := hdr.frame.packet_out.isValid()
-%/packet-out: COUNT  := 20
+%/packet-out: COUNT  := 100
 
 # The CPU port is the embedded switch's, and every frame has 128 bytes.
 $(RUNS):

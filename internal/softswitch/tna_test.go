@@ -1,6 +1,7 @@
 package softswitch
 
 import (
+	"bytes"
 	"encoding/hex"
 	"flag"
 	"fmt"
@@ -63,6 +64,21 @@ func (c stfCase) editsAFalseTag() bool {
 	return falseTag && (c.uses("out_ac_pop") || c.uses("out_ac_swap") || c.uses("out_pw_tag_kept"))
 }
 
+// mendChecksum gives an IP tunnel's header the good checksum that the model takes it to have.
+func (c *stfCase) mendChecksum() {
+	if !c.uses("from_peer") {
+		return
+	}
+	c.frame = slices.Clone(c.frame)
+	header := c.frame[14:][:20]
+	if !bytes.Equal(c.frame[12:14], typeIPv4) {
+		header = c.frame[18:][:20]
+	}
+	before := hex.EncodeToString(header)
+	setChecksum(header)
+	c.want = strings.Replace(c.want, before, hex.EncodeToString(header), 1)
+}
+
 func (c stfCase) uses(actionPrefix string) bool {
 	return slices.ContainsFunc(c.entries, func(e stfEntry) bool { return strings.HasPrefix(e.action, actionPrefix) })
 }
@@ -97,7 +113,7 @@ func (c stfCase) way() string {
 		return "packet-out"
 	case c.uses("out_ac") || c.uses("out_pw"):
 		return side[!c.uses("ac_")] + " to " + side[c.uses("out_pw")]
-	case c.uses("lsp_swap") || c.uses("lsp_pop"):
+	case c.uses("lsp_swap") || c.uses("lsp_pop") || c.uses("path_"):
 		return "transit"
 	}
 	return "punt"
@@ -125,6 +141,7 @@ func replay(t *testing.T, cases []stfCase) {
 		}
 		s.apply(insert, entities...)
 		got = nil
+		c.mendChecksum()
 		sw.Inject(c.inPort, c.frame)
 		s.apply(remove, entities...)
 

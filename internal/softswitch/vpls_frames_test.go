@@ -63,12 +63,17 @@ func (h ipv4) with(parts ...[]byte) []byte {
 		b[0], b = 0x46, append(b, 0x94, 4, 0, 0)
 	}
 	be.PutUint16(b[2:], uint16(len(b)+len(payload)))
+	setChecksum(b)
+	return append(b, payload...)
+}
+
+func setChecksum(header []byte) {
+	clear(header[10:12])
 	var sum uint32
-	for word := range slices.Chunk(b, 2) {
+	for word := range slices.Chunk(header, 2) {
 		sum += uint32(be.Uint16(word))
 	}
-	be.PutUint16(b[10:], ^uint16((sum-1)%0xffff+1))
-	return append(b, payload...)
+	be.PutUint16(header[10:], ^uint16((sum-1)%0xffff+1))
 }
 
 // ipv6To is a packet to the group of a scope that ends in low.
