@@ -12,7 +12,7 @@ import (
 
 // BenchmarkRing cuts the link by which an RSTP ring of two Open vSwitch bridges reaches its
 // root PE, and restores it. Each of 1,000 services has a learned station in the ring. Five
-// of them carry a frame every 2 ms each way, and the longest outage of the ten counts.
+// of them carry a frame every 5 ms each way, and the longest outage of the ten counts.
 // Downstream frames are for a silent station, so they need the MAC withdrawal.
 // Use -benchtime 5x for five cuts.
 func BenchmarkRing(b *testing.B) {
@@ -22,7 +22,7 @@ func BenchmarkRing(b *testing.B) {
 }
 
 func benchmarkRing(b *testing.B, target target, services ether.VLANID) {
-	const interval, settle = 2 * time.Millisecond, 250 // frames
+	const interval, settle = 5 * time.Millisecond, 100 // frames
 	// quiet lets the last change's flushes and BPDUs end, as they would between real faults.
 	const quiet = 8 * time.Second
 	l := newLab(b, target)

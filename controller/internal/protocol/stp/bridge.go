@@ -256,7 +256,7 @@ func (b *bridge) freeNumber(id fib.PortID) uint16 {
 func (b *bridge) tick() {
 	b.tickCore()
 	for _, t := range b.trees {
-		countDown(&t.flushDebt)
+		countDown(&t.flushDebt, &t.echoWhile)
 	}
 	for _, p := range b.ports {
 		countDown(&p.helloWhen, &p.mdelayWhile, &p.edgeDelayWhile, &p.guardWhile, &p.txDebt)

@@ -8,12 +8,14 @@ const (
 	flushBurst    = 3
 	flushReserve  = 2
 	flushInterval = time.Second
+	// echoTime follows a flush. The neighbours' word of the same change comes then, and must not slow the healing.
+	echoTime = 2 * tickTime
 )
 
 // flusher merges a tree's topology changes into flushes of bounded rate. The last change is never lost.
 type flusher struct {
-	flushDue, opened bool
-	flushDebt        timer
+	flushDue, opened     bool
+	flushDebt, echoWhile timer
 	// changes counts the topology changes, flushes what they caused, and merged those that shared a flush.
 	changes, flushes, merged uint64
 	lastChange               time.Time
@@ -31,12 +33,12 @@ func (f *flusher) mayFlush() bool {
 	if f.opened {
 		credit += flushReserve * flushInterval
 	}
-	return f.flushDue && credit >= flushInterval
+	return f.flushDue && credit >= flushInterval && (f.opened || f.echoWhile == 0)
 }
 
 func (f *flusher) flushed() {
 	f.flushDue, f.opened = false, false
-	f.flushDebt += flushInterval
+	f.flushDebt, f.echoWhile = f.flushDebt+flushInterval, echoTime
 	f.flushes++
 }
 
