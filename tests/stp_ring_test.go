@@ -108,7 +108,7 @@ func TestRingOfOpenVSwitchWithRSTP(t *testing.T) {
 		if ac := r.pe2.AwaitAC(ringService, "ac0.10", "STP_BLOCKED"); !strings.Contains(ac.Detail, "better way to the root") {
 			t.Errorf("the blocked AC says %q", ac.Detail)
 		}
-		l.Check(lacks(operate(l, r.pe2.PE, "show stp"), `^ring +RSTP +active +192.0.2.1 heard`, `4096/02:34:c0:00:02:01 +the core`, `^ac0 +0 +alternate +blocking +\d+ +RSTP`))
+		awaitShown(l, r.pe2.PE, "show stp", `^ring +RSTP +active +192.0.2.1 heard`, `4096/02:34:c0:00:02:01 +the core`, `^ac0 +0 +alternate +blocking +\d+ +RSTP`)
 
 		// A customer's own BPDU is data within its P-VLAN. Open vSwitch would not relay it, so it begins at the PE's port.
 		customers := vnet.NewFrame(bridgesGroup, nthStation(1)).Tagged(ringTag)
@@ -188,6 +188,8 @@ func TestGuardsBlockAPort(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
 		pe := l.PE("pe1")
 		h1, h2, h3 := l.Host("h1", pe), l.Host("h2", pe), l.Host("h3", pe)
+		h1.Port = pe.Config.Aggregate("lag1", h1.Port.Name)
+		hellos := l.Tap(h1.End)
 		tree := pe.Config.RSTP()
 		tree.Port(h1.Port).Set("edge-port", "EDGE_ENABLE").Set("bpdu-guard", true)
 		tree.Port(h2.Port).Set("edge-port", "EDGE_ENABLE").Set("guard", "ROOT")
@@ -196,12 +198,16 @@ func TestGuardsBlockAPort(t *testing.T) {
 		}
 		up(t, l)
 		broadcastsReachAll(l.Hosts)
+		l.AwaitFrame(hellos, func(f vnet.Frame) bool { return f.Dst == bridgesGroup })
 
 		// An RST BPDU from a designated port of the best of all roots.
 		body := append([]byte{0x42, 0x42, 3, 0, 0, 2, 2, 0x0c}, make([]byte, 22)...)
 		body = append(body, 0, 0, 20, 0, 10, 0, 15, 0, 0)
 		for h, cause := range map[*lab.Host]string{h1: "BPDU guard", h2: "root guard"} {
 			frame := vnet.Frame{Dst: bridgesGroup, Src: h.MAC, Type: 39, Payload: append(body, make([]byte, 7)...)}
+			if h == h2 {
+				frame = frame.Tagged(vnet.CTag(0)) // as Cisco's switches send it
+			}
 			l.Eventually(func() error {
 				l.Check(h.Send(frame))
 				ac := pe.AC(blue, h.AC())
@@ -215,6 +221,6 @@ func TestGuardsBlockAPort(t *testing.T) {
 		awaitReach(l, h3, h3.Frame(vnet.Broadcast), h1, h2)
 		// The port's BPDUs are a customer's again.
 		awaitReach(l, h1, h1.Frame(bridgesGroup), h2, h3)
-		l.Eventually(func() error { return lacks(operate(l, pe, "show stp"), "No port runs spanning tree") })
+		awaitShown(l, pe, "show stp", "No port runs spanning tree")
 	})
 }

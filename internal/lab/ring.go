@@ -1,7 +1,7 @@
 package lab
 
 import (
-	"slices"
+	"fmt"
 	"strings"
 	"time"
 
@@ -53,10 +53,10 @@ func ring(d *demo) func() {
 	}
 
 	var faults []ringFault
-	for name, link := range map[string]*vnet.Link{"s1 - pe1": r.Sides[0].Access.Link, "s1 - s2": end.Link, "s2 - pe2": r.Sides[1].Access.Link} {
-		faults = append(faults, ringFault{"link " + name + " is cut", func() { d.Check(link.Cut()) }, func() { d.Check(link.Restore()) }})
+	for _, link := range []*vnet.Link{r.Sides[0].Access.Link, end.Link, r.Sides[1].Access.Link} {
+		name := fmt.Sprintf("link %s - %s is cut", link.A.Node.Name, link.B.Node.Name)
+		faults = append(faults, ringFault{name, func() { d.Check(link.Cut()) }, func() { d.Check(link.Restore()) }})
 	}
-	slices.SortFunc(faults, func(a, b ringFault) int { return strings.Compare(a.name, b.name) })
 	for _, side := range r.Sides {
 		faults = append(faults, r.faultsOf(side)...)
 	}
@@ -127,7 +127,7 @@ func (r ringDemo) suffer(f ringFault) {
 
 // under runs a step under traffic, and returns the sum of the flows, with their longest outage.
 func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
-	const interval, frames = 10 * time.Millisecond, 20
+	const interval, frames = 10 * time.Millisecond, 4
 
 	var flows []*vnet.Flow
 	start := func(from, to *Host, f vnet.Frame) {
@@ -144,7 +144,7 @@ func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 	}
 	step()
 	for _, flow := range flows {
-		r.AwaitFlow(flow, frames/len(flows)+1)
+		r.AwaitFlow(flow, frames)
 	}
 	for _, flow := range flows {
 		result := flow.Stop()
