@@ -45,7 +45,7 @@ func (b *bridge) selectRoles(t *tree) {
 	old := t.rootPriority
 	b.selectRoot(t)
 	if now := t.rootPriority; t.id == intent.CIST && now.externalCost|old.externalCost != 0 && !now.sameExit(old) {
-		if worse := now.compare(old) > 0; worse || now.regionalRoot != old.regionalRoot {
+		if worse := now.compare(old) > 0; worse || now.root != old.root || now.regionalRoot != old.regionalRoot {
 			b.syncMaster(worse)
 		}
 	}
