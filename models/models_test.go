@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -75,6 +76,9 @@ func typeMatches(e *yang.Entry, upstream string) bool {
 	return isLeafList == e.IsLeafList()
 }
 
+// The tests of package deviations hold these to upstream's own modules.
+var notInTable = regexp.MustCompile(`^/(lacp|qos|stp)/|/(afts|tables|peer-groups)/`)
+
 func TestOpenConfigNodesAreUpstreams(t *testing.T) {
 	dir := os.Getenv("P4VPLS_TESTDATA")
 	if dir == "" {
@@ -102,8 +106,7 @@ func TestOpenConfigNodesAreUpstreams(t *testing.T) {
 	checked := 0
 	for _, root := range roots(modules) {
 		walk(root, "", func(e *yang.Entry, path string) {
-			// The table leaves out afts, tables and peer groups.
-			if e.IsContainer() || strings.Contains(path, "/afts/") || strings.Contains(path, "/tables/") || strings.Contains(path, "/peer-groups/") {
+			if e.IsContainer() || notInTable.MatchString(path) {
 				return
 			}
 			want, ok := upstream[path]

@@ -349,4 +349,3 @@ func TestRestartMovesNoFlowBetweenPaths(t *testing.T) {
 		}
 	})
 }
-

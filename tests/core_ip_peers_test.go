@@ -38,7 +38,9 @@ func TestGREToOpenVSwitch(t *testing.T) {
 		ovs.Bridge("underlay", core.B)
 		ovs.Bridge("service", ac.A)
 		l.Check(far.AddAddress("underlay", peer))
-		l.Check(far.Do(func() error { return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "underlay"}}) }))
+		l.Check(far.Do(func() error {
+			return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "underlay"}})
+		}))
 		ovs.Vsctl("add-port", "service", "gre0", "--", "set", "interface", "gre0", "type=gre",
 			"options:remote_ip="+near.Addr().String(), "options:packet_type=ptap")
 		for _, flow := range []string{
