@@ -8,6 +8,9 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
+// MaxIPPeers is how many peers the pipeline can accept IP tunnels from.
+const MaxIPPeers = 1024
+
 // IPTunnels says which peers' PWs are carried in IP. The zero value says none.
 type IPTunnels struct {
 	// Source is the zero Addr unless some peer may have a tunnel.
@@ -57,7 +60,7 @@ func (k *check) readIPTunnels(c *cursor) {
 	t.Others = k.readIPTunnel(c.in("config"))
 	used, count := t.Others.Kind != 0, 0
 	for peer := range c.each("peers/peer") {
-		peer.take(&count, 1, fib.MaxNextHops, "IP tunnel peers")
+		peer.take(&count, 1, MaxIPPeers, "IP tunnel peers")
 		peer.require("config/encapsulation")
 		tunnel := k.readIPTunnel(peer.in("config"))
 		lazymap.Put(&t.Peers, k.remote(peer, "address"), tunnel)

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -59,6 +60,24 @@ func TestIPTunnelIsUsedOnlyAsConfigured(t *testing.T) {
 	s.Close(peer)
 	if p, listed := s.Drain().TunnelPeers[peer]; p != nil || !listed {
 		t.Error("we still accept a peer that has no PW")
+	}
+}
+
+func TestPeerBeyondTheLimitWaitsForRoom(t *testing.T) {
+	s, last := newStar(t, 1), peer
+	s.route(netip.MustParsePrefix("0.0.0.0/0"), 1)
+	s.tunnelIn(intent.IPTunnel{Kind: fib.UDP})
+	s.turn()
+	for range intent.MaxIPPeers {
+		last = last.Next()
+		s.Open(last)
+	}
+	if c, _ := s.turn(); s.Tunnel(last).Reason != status.NoResources || c.TunnelPeers[last] != nil {
+		t.Errorf("beyond the limit, the tunnel is %+v", s.Tunnel(last))
+	}
+	s.Close(peer)
+	if c, _ := s.turn(); s.Tunnel(last).Reason != "" || c.TunnelPeers[last] == nil {
+		t.Errorf("once another has gone, the tunnel is %+v", s.Tunnel(last))
 	}
 }
 

@@ -74,6 +74,7 @@ type Table struct {
 	tunnels    map[netip.Addr]*tunnel
 	fecs       map[netip.Prefix]*fec
 	unwritten  map[netip.Prefix]unwritten
+	ipPeers    int // the tunnels that accept IP
 	subnetFECs int // those of fecs that are not host prefixes
 	staticLSPs map[mpls.Label]*lsp
 	switched   map[mpls.Label]*lsp // those that wait for writeLSPs

@@ -98,7 +98,7 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	if choice.Kind != 0 {
 		local = t.ipTunnels.Source
 	}
-	t.acceptIP(peer, tun, local)
+	accepted := t.acceptIP(peer, tun, local)
 
 	var w way
 	if choice.Kind == 0 || choice.Fallback {
@@ -118,7 +118,7 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 	if id := t.lsrID(peer); t.failedPeers[id] || t.failedPeers[t.peers[id].TransportAddress] {
 		first.reason = status.BFDDown
 	}
-	if tun.entry.id == 0 {
+	if tun.entry.id == 0 || !accepted {
 		first.reason = status.NoResources
 	}
 	switch {
@@ -129,7 +129,7 @@ func (t *Table) resolveTunnel(peer netip.Addr, tun *tunnel) bool {
 		t.writePaths(peer, tun)
 	}
 
-	tun.Tunnel = Tunnel{Reason: first.reason, NextHop: tun.entry.id, FloodPorts: t.floodPorts(tun), AcceptsIP: local.IsValid()}
+	tun.Tunnel = Tunnel{Reason: first.reason, NextHop: tun.entry.id, FloodPorts: t.floodPorts(tun), AcceptsIP: tun.accepted.IsValid()}
 	if tun.Reason == "" {
 		tun.Room = t.room(tun.way, pathMTU)
 	}
@@ -165,15 +165,26 @@ func (t *Table) lspWay(peer netip.Addr, h *hold, current paths) way {
 	return w
 }
 
-func (t *Table) acceptIP(peer netip.Addr, tun *tunnel, local netip.Addr) {
-	if tun.accepted == local {
-		return
-	}
+// acceptIP lets the peer send in IP to local or, if that is the zero Addr, no longer. It reports whether there was room.
+func (t *Table) acceptIP(peer netip.Addr, tun *tunnel, local netip.Addr) bool {
 	var want *fib.TunnelPeer
-	if tun.accepted = local; local.IsValid() {
+	switch {
+	case tun.accepted == local:
+		return true
+	case !local.IsValid():
+		t.dirtyTunnels = t.dirtyTunnels || t.ipPeers == intent.MaxIPPeers // another may be waiting
+		t.ipPeers--
+	case tun.accepted.IsValid():
 		want = &fib.TunnelPeer{Local: local}
+	case t.ipPeers == intent.MaxIPPeers:
+		return false
+	default:
+		want = &fib.TunnelPeer{Local: local}
+		t.ipPeers++
 	}
+	tun.accepted = local
 	lazymap.Put(&t.out.TunnelPeers, peer, want)
+	return true
 }
 
 // writePaths keeps a group that is down to one path, so that the flows on that path are not touched.
