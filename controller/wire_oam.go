@@ -28,7 +28,7 @@ type oamWiring struct {
 
 func (t *term) newOAM() {
 	t.oam.Agent = oam.New(oam.Options{
-		Logger: t.log, Switch: t.driver, Consult: t.consult,
+		Logger: t.log, Switch: t.driver, MaxPacket: t.driver.ControlMTU(), Consult: t.consult,
 		ToHost: func(link fib.CoreLinkID, frame []byte) {
 			t.onPunt(fib.Punt{Reason: fib.ToHost, Link: link, Frame: frame})
 		},

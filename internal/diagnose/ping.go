@@ -65,6 +65,9 @@ func unchecked(peer netip.Addr, why string) Check {
 func (x *exam) ping(ctx context.Context, pw *peclient.PW) Check {
 	peer := pw.Peer
 	r, err := x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer, FullSize: true})
+	if err == nil && r.Outcome == probe.Unavailable { // A chip takes no jumbo probe.
+		r, err = x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer})
+	}
 	c := Check{Stage: Ping, Subject: peer.String(), Result: Fault}
 	switch {
 	case ctx.Err() != nil:

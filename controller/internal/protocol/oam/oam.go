@@ -40,6 +40,8 @@ type Switch interface {
 type Options struct {
 	Logger *slog.Logger
 	Switch Switch
+	// MaxPacket is the most that the switch passes to and from its controller, or 0 for any.
+	MaxPacket int
 	// ToHost takes a frame for Linux, and never waits.
 	ToHost func(link fib.CoreLinkID, frame []byte)
 	// Consult has the owner of the LSPs call look, and waits for that.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -179,6 +180,10 @@ func (p *prober) fire(ctx context.Context, s shot) (probe.Outcome, reply, error)
 	packet := p.encode(s)
 	result := probe.Result{Path: p.describe(), Sequence: int(p.sequence), Size: len(packet) - p.overhead(), TTL: s.ttl, Outcome: probe.TooBig}
 	if result.Size > p.largest() {
+		return result.Outcome, reply{}, p.report(result)
+	}
+	if most := p.agent.opts.MaxPacket; most != 0 && len(packet) > most {
+		result.Outcome, result.Detail = probe.Unavailable, fmt.Sprintf("the switch takes no probe above %d bytes from its controller", most-p.overhead())
 		return result.Outcome, reply{}, p.report(result)
 	}
 	p.send(s, packet)

@@ -100,6 +100,16 @@ func TestAProbeIsAsLongAsACustomersFrame(t *testing.T) {
 	})
 }
 
+func TestAProbeThatTheSwitchWouldDropIsNotLost(t *testing.T) {
+	inRig(t, func(t *testing.T, r *rig) {
+		r.opts.MaxPacket = 1000
+		r.answerWith(t, func(_ fib.Probe, _ int, _ echo.Message, reply *echo.Message) { reply.Code = echo.Egress })
+		for size, want := range map[int]probe.Outcome{1000: probe.Answered, 1001: probe.Unavailable} {
+			equal(t, fmt.Sprint(size), outcomes(r.probe(t, probe.Request{Peer: peer, Count: 1, Size: size}).Paths[0])[0], want)
+		}
+	})
+}
+
 func TestASweepFindsTheMTU(t *testing.T) {
 	inRig(t, func(t *testing.T, r *rig) {
 		for room, want := range map[int]int{0: 0, 200: 178, 1421: 1399, 1422: 1400, 1495: 1473, 9000: 1474} {
