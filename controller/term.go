@@ -132,8 +132,9 @@ func (t *term) run(ctx context.Context) error {
 	loopCtx, fail := context.WithCancel(ctx)
 	defer fail()
 	stopDriver := start(ctx, fail, infallible(t.driver.Run))
-	stopHost := start(ctx, fail, t.host.Run, infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
-	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.lacp.Run), infallible(t.runSpanningTree), t.bgp.Run, t.bfd.Run, t.oam.Run)
+	// LACP stops with the host, since the speakers' last messages may leave by an aggregate.
+	stopHost := start(ctx, fail, t.host.Run, infallible(t.lacp.Run), infallible(t.journal.Run), infallible(t.snooper.inbox.Run))
+	stopSpeakers := start(ctx, fail, infallible(t.ldp.Run), infallible(t.runSpanningTree), t.bgp.Run, t.bfd.Run, t.oam.Run)
 
 	err = t.loop(loopCtx)
 	deposed := errors.Is(err, dataplane.ErrDeposed)

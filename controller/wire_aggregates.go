@@ -41,7 +41,7 @@ func (t *term) resumeAggregates(held map[fib.PortID]*fib.Aggregate) {
 		id := t.config.Interfaces[i.MemberOf].Port
 		if held[id] != nil && slices.Contains(held[id].Active, i.Port) {
 			resumed = append(resumed, i.Port)
-			lazymap.Put(&t.aggregation.members, i.Port, lacp.Status{Selected: true, Actor: lacp.Info{State: lacp.Distributing}})
+			lazymap.Put(&t.aggregation.members, i.Port, lacp.Status{Selected: true, Actor: lacp.Info{Key: lacpKey(id), State: lacp.Distributing}})
 			t.host.SetCarrier(id, true)
 		}
 	}
@@ -63,8 +63,9 @@ func (t *term) setAggregates() {
 	a := &t.aggregation
 	old := a.verdicts
 	a.verdicts = nil
-	// An outside switch forwards on without us, and the next process resumes from what it holds.
-	speaker := &lacp.Config{Farewell: t.target.embedded != nil}
+	// A switch that forwards on without us says nothing, and the next process resumes from what it holds.
+	graceful := t.graceful()
+	speaker := &lacp.Config{Farewell: t.target.embedded != nil && !graceful.LDP && !graceful.BGP}
 	for name, i := range t.config.Interfaces {
 		if i.Aggregate == nil {
 			continue
@@ -102,9 +103,12 @@ func (t *term) setAggregates() {
 func (t *term) members(i *intent.Interface) (members []aggregate.Member) {
 	for _, name := range i.Aggregate.Members {
 		m := t.config.Interfaces[name]
-		members = append(members, aggregate.Member{
-			Name: name, Port: m.Port, Enabled: i.Enabled && m.Enabled, Up: t.hostLink(m).Up, LACP: t.aggregation.members[m.Port],
-		})
+		member := aggregate.Member{Name: name, Port: m.Port, Enabled: i.Enabled && m.Enabled, Up: t.hostLink(m).Up}
+		// A port that has just come from another aggregate must not carry this one's frames to its old partner.
+		if state := t.aggregation.members[m.Port]; state.Actor.Key == lacpKey(i.Port) {
+			member.LACP = state
+		}
+		members = append(members, member)
 	}
 	return members
 }
@@ -116,11 +120,15 @@ func (t *term) activeMembers(i *intent.Interface) []string {
 	})
 }
 
+func lacpKey(id fib.PortID) uint16 {
+	n, _ := id.Aggregate()
+	return uint16(n + 1)
+}
+
 func (t *term) lacpAggregate(i *intent.Interface, members []aggregate.Member) lacp.Aggregate {
 	c := i.Aggregate.LACP
-	n, _ := i.Port.Aggregate()
 	a := lacp.Aggregate{
-		System: lacp.System{Priority: c.SystemPriority, MAC: c.SystemID}, Key: uint16(n + 1),
+		System: lacp.System{Priority: c.SystemPriority, MAC: c.SystemID}, Key: lacpKey(i.Port),
 		Passive: c.Passive, Fast: c.Fast, MinLinks: i.Aggregate.MinLinks,
 	}
 	for _, m := range members {

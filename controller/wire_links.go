@@ -131,8 +131,10 @@ func (t *term) linkReason(name string, l *host.Link) status.Reason {
 		return ""
 	case !i.Enabled:
 		return status.AdminDown
-	case i.Aggregate != nil:
-		return cmp.Or(t.aggregation.verdicts[i.Port].Reason, status.LinkDown)
+	case i.Aggregate != nil && t.aggregation.verdicts[i.Port].Reason != "":
+		return t.aggregation.verdicts[i.Port].Reason
+	case i.Aggregate != nil && i.HoldUp == 0:
+		return status.Programming // the host is about to follow its members
 	}
 	return status.LinkDown
 }

@@ -66,14 +66,25 @@ type simulation struct {
 	cables  []*vnet.Link
 }
 
+// threeInARow has a tagged link, an LACP aggregate, and the last site on a static one. The LACP one needs both
+// its members: a broadcast could arrive twice as its bucket moved between them, which would hide real duplicates.
 func threeInARow(l *lab.Lab) (cables []*vnet.Link) {
-	for i := range 3 {
-		if pe := l.PE(fmt.Sprint("pe", i+1)); i > 0 {
-			cables = append(cables, l.Core(l.PEs[i-1], pe))
-		}
-	}
+	pe1, pe2, pe3 := l.PE("pe1"), l.PE("pe2"), l.PE("pe3")
+	cables = append(cables, l.Core(pe1, pe2))
+	cables = append(cables, aggregatedCore(l, pe2, pe3, "lag1", 2, 0)...)
 	for i, pe := range l.PEs {
-		cables = append(cables, site(l, fmt.Sprint("h", i+1), pe).Link)
+		h := l.Host(fmt.Sprint("h", i+1), pe)
+		if pe == pe3 {
+			h.Port = pe.Config.Aggregate("lag2", h.Port.Name)
+		} else {
+			pe.Config.Interface("core0").Whole().Tags(100)
+		}
+		if pe != pe1 {
+			pe.Config.LACP("lag1")
+			pe.Config.Interface("lag1").Set("aggregation/config/min-links", 2)
+		}
+		h.Join(blue)
+		cables = append(cables, h.Link)
 	}
 	return cables
 }

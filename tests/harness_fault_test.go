@@ -213,7 +213,8 @@ func editSwitch(ctx context.Context, sw p4v1.P4RuntimeClient, updates ...*p4v1.U
 }
 
 // dumpSwitch has a line for each entry and flood group. It leaves out what depends
-// on past traffic: MACs, and the epochs that count their flushes. Which bucket has which path depends on the past too.
+// on past traffic: MACs, and the epochs that count their flushes. Which bucket has which path depends on the past too,
+// as does a core link's cell in the counters.
 func dumpSwitch(l *lab.Lab, sw p4v1.P4RuntimeClient) (lines []string) {
 	for _, table := range pipelineInfo.Tables {
 		if name := table.Preamble.Alias; !strings.HasSuffix(name, "_mac") || name == "router_mac" {
@@ -246,7 +247,7 @@ func describeEntry(table *p4configv1.Table, e *p4v1.TableEntry) string {
 	action := pipelineInfo.Actions[slices.IndexFunc(pipelineInfo.Actions, func(a *p4configv1.Action) bool { return a.Preamble.Id == call.ActionId })]
 	var args []string
 	for _, p := range call.Params {
-		if name := action.Params[p.ParamId-1].Name; name != "epoch" {
+		if name := action.Params[p.ParamId-1].Name; name != "epoch" && name != "link" {
 			args = append(args, fmt.Sprintf("%s=%x", name, p.Value))
 		}
 	}

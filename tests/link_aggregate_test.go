@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -18,11 +19,10 @@ func awaitSpread(l *lab.Lab, from *lab.Host, to ether.MAC, ends []*vnet.End, inU
 	for _, dst := range []ether.MAC{to, vnet.Broadcast} {
 		l.Eventually(func() error {
 			counts, err := spreadOver(l, from, dst, ends)
-			l.Check(err)
-			if !slices.EqualFunc(counts, inUse, func(n int, used bool) bool { return n > 0 == used }) {
-				return fmt.Errorf("the flows to %v are spread as %v, want %v", dst, counts, inUse)
+			if err == nil && !slices.EqualFunc(counts, inUse, func(n int, used bool) bool { return n > 0 == used }) {
+				err = fmt.Errorf("the flows to %v are spread as %v, want %v", dst, counts, inUse)
 			}
-			return nil
+			return err
 		})
 	}
 }
@@ -130,7 +130,9 @@ func TestLACPWithOpenVSwitch(t *testing.T) {
 				at.Stop()
 			}
 		}
-		near.Expect(near.Frame(vnet.Broadcast)) // which takes longer than any copy would
+		last := near.Frame(vnet.Broadcast) // it follows any such copy
+		l.Check(near.Send(last))
+		awaitValue(l, "the copies of a later flood", 1, func() int { return len(taps[0].Frames(last.SamePayload)) + len(taps[1].Frames(last.SamePayload)) })
 		for _, tap := range taps {
 			if back := tap.Frames(func(f vnet.Frame) bool { return f.Src != near.MAC && f.Type == vnet.Experimental }); back != nil {
 				t.Errorf("floods came back: %v", back)
@@ -164,13 +166,13 @@ func TestLACPWithOpenVSwitch(t *testing.T) {
 		pe.Apply()
 		l.Check(far.ends[0].Mute(true))
 		far.awaitMembers(l, pe, 1)
-		awaitReach(l, near, near.Frame(vnet.Broadcast))
+		l.Within(func(ctx context.Context) error { return far.host.Node.Transfer(ctx, near.Node, near.Addr, 10_000) })
 		awaitShown(l, pe, "show interfaces", `^ac1 +in lag1 .* up .* LACP: `)
 	})
 }
 
 func TestRestartUnderLACPLosesNoFrame(t *testing.T) {
-	onTargets(t, outsideTargets, func(t *testing.T, l *lab.Lab) {
+	onTargets(t, append([]target{inKernel}, outsideTargets...), func(t *testing.T, l *lab.Lab) {
 		pe1, pe2 := l.PE("pe1"), l.PE("pe2")
 		aggregatedCore(l, pe1, pe2, "uplink", 2, 100)
 		l.Mesh(blue, bluePW, pe1, pe2)
@@ -183,17 +185,18 @@ func TestRestartUnderLACPLosesNoFrame(t *testing.T) {
 		bonded.awaitMembers(l, pe1, 2)
 		before := []string{awaitActive(l, pe1, "uplink", 2).LACP.SystemID, awaitActive(l, pe2, "uplink", 2).LACP.SystemID}
 		tr := startTraffic(t, l, &lab.Host{End: bonded.host}, h2)
-		awaitMACEntries(l, pe1, 2)
+		awaitValue(l, "the MACs in the switch", 2, func() uint32 { return lab.Ask(pe1, pe1.Client.Switch).MACEntries })
 
 		for _, end := range waysToEnd {
 			restartUnnoticed(t, l, tr, pe1, end, pe2)
 		}
 		// A PDU from each partner, which would otherwise come within 30 s, ends the new process's silence.
-		bonded.Vsctl("set", "port", "bond0", "other_config:lacp-time=fast")
-		bonded.Vsctl("set", "port", "bond0", "other_config:lacp-time=slow")
+		bonded.Vsctl("set", "port", "bond0", "lacp=passive")
 		pe2.Config.LACP("uplink").Set("lacp-mode", "PASSIVE")
 		pe2.Apply()
-		awaitShown(l, pe1, "show lacp", `^core0 +uplink +active .* passive, slow, distributing`, `^uplinkm1 +uplink +active .* passive, slow, distributing`)
+		awaitValue(l, "the members that have heard their partner", 4, func() int {
+			return strings.Count(operate(l, pe1, "show lacp"), "passive, slow, distributing")
+		})
 		tr.stopUnharmed()
 		if after := awaitActive(l, pe1, "uplink", 2).LACP.SystemID; after != before[0] || after == before[1] {
 			t.Errorf("pe1's system id is %s, and the two were %v", after, before)

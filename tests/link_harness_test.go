@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/lab"
@@ -68,10 +69,10 @@ func awaitShown(l *lab.Lab, pe *lab.PE, command string, patterns ...string) {
 	l.Eventually(func() error { return lacks(operate(l, pe, command), patterns...) })
 }
 
-// spreadOver sends one frame of each of many flows, and returns how many crossed each
-// cable to the given ends. A flow that crosses twice, or by two cables, is an error.
-func spreadOver(l *lab.Lab, from *lab.Host, dst ether.MAC, ends []*vnet.End, tags ...vnet.Tag) (counts []int, err error) {
-	const flows = 48
+// spreadOver sends two frames of each of many flows, and returns how many flows crossed each
+// cable to the given ends. It is an error if a frame is lost or doubled, or a flow takes two cables.
+func spreadOver(l *lab.Lab, from *lab.Host, dst ether.MAC, ends []*vnet.End) (counts []int, err error) {
+	const flows, patience = 48, 5 * time.Second
 	taps := make([]*vnet.Tap, len(ends))
 	for i, e := range ends {
 		taps[i] = l.Tap(e)
@@ -79,16 +80,15 @@ func spreadOver(l *lab.Lab, from *lab.Host, dst ether.MAC, ends []*vnet.End, tag
 	}
 	counts = make([]int, len(ends))
 	for n := range flows {
-		f := vnet.NewFrame(dst, nthStation(n)).Tagged(tags...)
-		crossings := func() (all []int) {
-			for i, tap := range taps {
-				all = append(all, slices.Repeat([]int{i}, len(tap.Frames(f.SamePayload)))...)
-			}
-			return all
-		}
+		f := vnet.NewFrame(dst, nthStation(n))
 		l.Check(from.Send(f, f))
-		awaitValue(l, fmt.Sprint("the arrival of flow ", n), true, func() bool { return len(crossings()) >= 2 })
-		by := crossings()
+		var by []int
+		for deadline := time.Now().Add(patience); len(by) < 2 && time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+			by = nil
+			for i, tap := range taps {
+				by = append(by, slices.Repeat([]int{i}, len(tap.Frames(f.SamePayload)))...)
+			}
+		}
 		if len(by) != 2 || by[0] != by[1] {
 			return nil, fmt.Errorf("two frames of flow %d crossed the cables %v", n, by)
 		}

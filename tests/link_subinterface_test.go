@@ -86,6 +86,8 @@ func TestCustomersOnACorePortAreClosedIn(t *testing.T) {
 		pe, far := l.PE("pe"), l.Router("far")
 		l.Core(pe, far)
 		wire, port := far.Cores[0], pe.Config.Interface("core0")
+		ours := ether.MAC{2, 0xc0, 0, 0, 0, 1}
+		port.Set("ethernet/config/mac-address", ours.String())
 		port.Sub(100).Tags(100).Address(netip.MustParsePrefix("198.51.100.9/30"))
 		popped, kept := l.Host("popped", pe), l.Host("kept", pe)
 		popped.Join("popped")
@@ -93,7 +95,7 @@ func TestCustomersOnACorePortAreClosedIn(t *testing.T) {
 		pe.Config.VSI("popped").AC(port.VLAN(20))
 		pe.Config.VSI("kept").AC(port.Sub(1)) // whatever else comes, with its tags
 		up(t, l)
-		tap, ours := l.Tap(wire.End), pe.Cores[0].MAC
+		tap := l.Tap(wire.End)
 
 		askForPE := func(asker ether.MAC, tags ...vnet.Tag) vnet.Frame {
 			return vnet.Frame{Dst: vnet.Broadcast, Src: asker, Tags: tags, Type: uint16(layers.EthernetTypeARP), Payload: serialize(t, &layers.ARP{

@@ -62,6 +62,8 @@ func restartUnnoticed(t *testing.T, l *lab.Lab, tr traffic, pe *lab.PE, end func
 	var blind uint64
 	if behindStandIn(l) {
 		blind = uint64(8*len(pe.Ports) + 2)
+	} else if pe.Kernel && pe.Target == lab.Embedded {
+		blind = 1 // the kernel does not keep the digest's configuration
 	}
 	if n := lab.Ask(pe, pe.Client.Switch).Counters.Updates; n > blind {
 		t.Errorf("%s made %d updates to a switch that was right", pe, n)

@@ -113,6 +113,10 @@ func (s *state) setTwin(t *twin, now Link) error {
 	if err := s.prepareTwin(t, l, wire); err != nil {
 		return err
 	}
+	// A link that began disabled had no address to make its MAC differ from the far end's.
+	if mac == (ether.MAC{}) && macOf(l) == derivedMAC(t.id.Port, nil) {
+		mac = derivedMAC(t.id.Port, t.Addresses)
+	}
 	if err = k.setMAC(l, mac); err != nil || mac == (ether.MAC{}) {
 		mac = macOf(l)
 	}
@@ -137,7 +141,7 @@ func (s *state) twinPair(t *twin, mac ether.MAC) (l, wire netlink.Link, err erro
 		return nil, nil, err
 	}
 	if l == nil {
-		mac = cmp.Or(mac, t.derivedMAC())
+		mac = cmp.Or(mac, derivedMAC(t.id.Port, t.Addresses))
 		pair := netlink.NewVeth(netlink.NewLinkAttrs())
 		pair.Name, pair.HardwareAddr, pair.MTU, pair.Group = t.name, mac[:], s.config.twinMTU(t.port.Port, t.CoreLink), twinGroup
 		pair.PeerName, pair.PeerMTU = t.wireName, unix.IP_MAXPACKET
@@ -209,8 +213,8 @@ func (s *state) dropTwin(t *twin) {
 
 // derivedMAC serves a link whose port has no MAC of its own. Its IP addresses make it
 // unique on the link, and the same after a restart.
-func (t *twin) derivedMAC() ether.MAC {
-	sum := sha256.Sum256(fmt.Append(nil, t.id.Port, t.Addresses))
+func derivedMAC(port fib.PortID, addresses []netip.Prefix) ether.MAC {
+	sum := sha256.Sum256(fmt.Append(nil, port, addresses))
 	const local, group = 2, 1
 	sum[0] = sum[0]&^group | local
 	return ether.MAC(sum[:])

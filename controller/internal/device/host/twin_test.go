@@ -59,3 +59,15 @@ func TestEachCoreLinkHasItsTwin(t *testing.T) {
 		t.Error("a removed link's twin is left, or its neighbour's was made anew")
 	}
 }
+
+func TestLinkThatBeganDisabledGetsAMACOfItsOwn(t *testing.T) {
+	r := newRig(t)
+	id := fib.AggregatePort(1)
+	on := func(links []CoreLink) Config {
+		return Config{Ports: []Port{{Name: "lag", ID: id, Enabled: true, Links: links}}}
+	}
+	r.start(Embedded, on([]CoreLink{{Name: "lag"}}))
+	links := numbered("lag", "198.51.100.9/30")
+	r.Configure(on(links))
+	r.until("a MAC from its address", func() bool { return r.twin(id).MAC == derivedMAC(id, links[0].Addresses) })
+}
