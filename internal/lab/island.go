@@ -32,19 +32,30 @@ type IslandSide struct {
 	Uplink *vnet.Link
 }
 
-// Island adds pe1, pe2 and pe3, and attaches the first two to the given switches, on interfaces named as the PEs.
+// Island adds pe1, pe2 and pe3, and attaches the first two to the given switches.
 func (l *Lab) Island(first, last *vnet.Node) *Island {
 	pes := []*PE{l.PE("pe1"), l.PE("pe2")}
 	i := &Island{Far: l.PE("pe3"), lab: l}
 	for n, node := range []*vnet.Node{first, last} {
 		side := IslandSide{PE: pes[n], Uplink: l.Core(pes[n], i.Far)}
-		side.Access, side.Port = l.Attach(pes[n], node, pes[n].String())
+		side.Access, side.Port = l.attachSwitch(pes[n], node)
 		side.Config.At("stp/interfaces/interface[name=%s]", side.Port.Name).Set("config/island", IslandService)
 		i.Sides[n] = side
 	}
 	l.Mesh(IslandService, uint32(ether.MaxVLANID)+1, pes...)
 	i.Host = l.Host("far", i.Far)
 	return i
+}
+
+// attachSwitch is Attach for a link that will be cut. The switch's interface is named as the PE.
+func (l *Lab) attachSwitch(pe *PE, node *vnet.Node) (*vnet.End, oc.Port) {
+	if !slices.ContainsFunc(l.PEs, func(other *PE) bool { return other.Node == node && other.Target == BMv2 }) {
+		return l.Attach(pe, node, pe.String())
+	}
+	// bmv2 stops reading all its ports while one is down.
+	link, err := l.Net.Patch(pe.Node, fmt.Sprint("ac", len(pe.Ports)-len(pe.Cores)), node, pe.String())
+	l.Check(err)
+	return link.B, pe.AddPort(link.A)
 }
 
 // VLANService names the service of a P-VLAN.

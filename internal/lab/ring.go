@@ -33,7 +33,7 @@ func ring(d *demo) func() {
 	// The ring's switches are this program too, with no core.
 	s1, s2 := d.PE("s1"), d.PE("s2")
 	r := ringDemo{demo: d, Island: d.Island(s1.Node, s2.Node)}
-	end, across := d.Attach(s1, s2.Node, "s1")
+	end, across := d.attachSwitch(s1, s2.Node)
 	ports := map[*PE][]oc.Port{
 		s1: {across, s1.AddPort(r.Sides[0].Access)},
 		s2: {s2.AddPort(end), s2.AddPort(r.Sides[1].Access)},
@@ -127,13 +127,15 @@ func (r ringDemo) suffer(f ringFault) {
 
 // under runs a step under traffic, and returns the sum of the flows, with their longest outage.
 func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
-	const interval, frames = 10 * time.Millisecond, 4
+	interval := 10 * time.Millisecond
+	if r.Target == BMv2 {
+		interval *= 10 // five of them, when they have more to do, lose BPDUs too
+	}
 
 	var flows []*vnet.Flow
 	start := func(from, to *Host, f vnet.Frame) {
 		flow, err := vnet.StartFlow(from.End, to.End, f, interval)
 		r.Check(err)
-		r.AwaitFlow(flow, 1)
 		flows = append(flows, flow)
 	}
 	far := r.Island.Host
@@ -142,10 +144,14 @@ func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 		start(far, r.near, far.Frame(vnet.Broadcast).Tagged(vnet.CTag(vlan)))
 		start(far, r.near, far.Frame(r.near.MAC).Tagged(vnet.CTag(vlan)))
 	}
-	step()
-	for _, flow := range flows {
-		r.AwaitFlow(flow, frames)
+	await := func() {
+		for _, flow := range flows {
+			r.AwaitFlow(flow, 1)
+		}
 	}
+	await()
+	step()
+	await()
 	for _, flow := range flows {
 		result := flow.Stop()
 		sum.Sent, sum.Duplicated, sum.Outage = sum.Sent+result.Sent, sum.Duplicated+result.Duplicated, max(sum.Outage, result.Outage)
