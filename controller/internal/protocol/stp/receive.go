@@ -1,6 +1,7 @@
 package stp
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -60,7 +61,7 @@ func (b *bridge) inRegion(in *bpdu) bool {
 }
 
 // mstis yields the messages for the instances that the port has.
-func (p *port) mstis(in *bpdu) func(yield func(*member, message) bool) {
+func (p *port) mstis(in *bpdu) iter.Seq2[*member, message] {
 	return func(yield func(*member, message) bool) {
 		for _, msg := range in.mstis {
 			i := slices.IndexFunc(p.members, func(m *member) bool { return m.tree.id == msg.vector.regionalRoot.instance() })
