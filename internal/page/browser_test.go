@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -92,7 +93,7 @@ func (p tab) shows(selector, text string) {
 
 func (p tab) has(n int, selector string) {
 	p.Helper()
-	p.await("document.querySelectorAll(%s).length === %s", selector, n)
+	p.await("String(document.querySelectorAll(%s).length) === %s", selector, strconv.Itoa(n))
 }
 
 func TestInChromium(t *testing.T) {
