@@ -48,7 +48,7 @@ func (p *pe) Datapath() *telemetry.Datapath {
 		return nil
 	}
 	state := sw.Datapath()
-	return &telemetry.Datapath{Name: string(state.Datapath), Reason: state.Reason, Pinned: state.Pinned, Segmented: sw.Stats().Segmented}
+	return &telemetry.Datapath{Name: string(state.Datapath), Reason: state.Reason, Pinned: state.Pinned, Segmented: sw.Segmented()}
 }
 
 // Cleanup removes what a PE left in this network namespace, after a crash or a stop

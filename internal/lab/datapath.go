@@ -1,5 +1,7 @@
 package lab
 
+import "slices"
+
 // PinDir is where a PE's kernel datapath is pinned.
 func (pe *PE) PinDir() string {
 	if pe.pinDir == "" {
@@ -12,7 +14,7 @@ func (pe *PE) PinDir() string {
 
 // datapathArgs are for the command that has the PE's switch. Without them it is the interpreter, as vnet.Isolate has it.
 func (pe *PE) datapathArgs() []string {
-	if !pe.Kernel {
+	if !pe.Kernel || slices.Contains(pe.Args, "--target") {
 		return nil
 	}
 	return []string{"--datapath", "kernel", "--pin-dir", pe.PinDir()}

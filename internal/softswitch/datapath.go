@@ -203,28 +203,6 @@ func (s *Switch) watchPeers() {
 	}
 }
 
-// collect adds what the kernel has counted since the last call to the switch's counts. It needs ports.mu.
-func (s *Switch) collect() {
-	d := s.kernel.Load()
-	if d == nil {
-		return
-	}
-	now, was := d.Counts(), s.ports.collected
-	now.SegmenterDrops = max(now.SegmenterDrops, was.SegmenterDrops)
-	s.refused.unrouted.Add(now.Unrouted - was.Unrouted)
-	s.refused.digests.Add(now.DigestDrops - was.DigestDrops)
-	s.refused.packetIns.Add(now.PacketInDrops - was.PacketInDrops)
-	s.ports.gone.receive += now.SegmenterDrops - was.SegmenterDrops
-	s.ports.collected = now
-	for id, p := range s.ports.byID {
-		now := d.PortCounts(id)
-		p.counters.Received.Add(now.Received - p.collected.Received)
-		p.counters.Sent.Add(now.Sent - p.collected.Sent)
-		p.counters.SendDrops.Add(now.SendDrops - p.collected.SendDrops)
-		p.collected = now
-	}
-}
-
 type kernelSink struct {
 	sw       *Switch
 	pipeline *pipeline

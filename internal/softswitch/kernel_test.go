@@ -85,7 +85,7 @@ func TestKernelTreatsOffloadedPacketsAsTheirFrames(t *testing.T) {
 			if n, octets := after.GetPacketCount()-before.GetPacketCount(), after.GetByteCount()-before.GetByteCount(); int(n) != len(frames) || int(octets) != size {
 				t.Errorf("counted %d frames of %d bytes, want %d of %d", n, octets, len(frames), size)
 			}
-			if n := sw.Stats().Segmented; c.segmented != (n > 0) {
+			if n := sw.Segmented(); c.segmented != (n > 0) {
 				t.Errorf("%d frames were segmented", n)
 			}
 		})

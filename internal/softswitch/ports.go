@@ -20,9 +20,13 @@ type portSet struct {
 }
 
 type port struct {
-	name      string
-	counters  link.Counters
-	collected kernel.PortCounts
+	name     string
+	counters link.Counters
+
+	// With the kernel datapath, counters are brought up to date from these.
+	collected           kernel.PortCounts
+	packetOuts          link.Counters
+	linuxDrops, refused uint64
 }
 
 // AttachPort joins a port to an interface of this process's network namespace,
@@ -96,11 +100,11 @@ func (ps *portSet) forget(id uint32) {
 
 // connect opens the port's interface. That it is missing is no error.
 func (s *Switch) connect(id uint32, p *port) error {
-	open, d := link.Open, s.kernel.Load()
+	open, counters, d := link.Open, &p.counters, s.kernel.Load()
 	if d != nil {
-		open = link.OpenSender // for packet-outs
+		open, counters = link.OpenSender, &p.packetOuts
 	}
-	l, err := open(p.name, &p.counters)
+	l, err := open(p.name, counters)
 	if errors.Is(err, link.ErrMissing) {
 		s.setLink(id, nil)
 		return nil

@@ -130,8 +130,6 @@ type Stats struct {
 	PacketInDrops, DigestDrops, IdleNoticeDrops uint64
 	// PacketOutDrops counts packets that were malformed or not from the primary.
 	PacketOutDrops uint64
-	// Segmented counts the frames that the kernel datapath had Linux finish first.
-	Segmented uint64
 }
 
 // PortStats counts the frames of a port since it was attached.
@@ -153,8 +151,8 @@ func (s *Switch) Stats() Stats {
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
 	s.collect()
+	s.collectRefused()
 	stats := Stats{
-		Segmented:       s.ports.collected.Segmented,
 		Unrouted:        s.refused.unrouted.Load(),
 		PacketInDrops:   s.refused.packetIns.Load(),
 		PacketOutDrops:  s.refused.packetOuts.Load(),

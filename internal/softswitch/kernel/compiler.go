@@ -22,7 +22,7 @@ type compiler struct {
 	*engine.Listing
 	variables
 	layout  *layout
-	maps    *programMaps
+	maps    descriptors
 	cpuPort uint32
 	live    *engine.Liveness
 
@@ -52,14 +52,17 @@ type variables struct {
 	// The last packet that went to the segmenter, and how many of its frames have yet to return.
 	sequence, awaited slot
 
-	bestRow, bestPriority, hashBits, hashedBits slot
+	bestRow, bestPriority, hashBits, cursor slot
 
 	head, newHead, hashInput, sample int
 }
 
-func compile(im *Image) (asm.Instructions, error) {
+// descriptors are those of the maps that the program uses.
+type descriptors struct{ shared, local, digests, packets int }
+
+func compile(listing *engine.Listing, l *layout, maps descriptors, cpuPort uint32) (asm.Instructions, error) {
 	c := &compiler{
-		Listing: &im.program.Listing, layout: im.layout, maps: &im.maps, cpuPort: im.cpuPort,
+		Listing: listing, layout: l, maps: maps, cpuPort: cpuPort,
 		homes: map[engine.Reg]*home{}, words: map[engine.Reg][]word{},
 	}
 	c.live, c.depth = engine.NewLiveness(c.Listing, true), parserDepth(c.Listing)
@@ -80,11 +83,12 @@ func (c *compiler) declareVariables() {
 	v := &c.variables
 	for _, s := range []*slot{
 		&v.inPort, &v.outPort, &v.outIndex, &v.outDown, &v.wholeLength, &v.length, &v.frames, &v.bytes,
-		&v.offloaded, &v.ipAt, &v.newIPAt, &v.ipType, &v.parsed, &v.written, &v.newLength,
-		&v.flooded, &v.nextReplica, &v.sequence, &v.awaited, &v.bestRow, &v.bestPriority, &v.hashBits, &v.hashedBits,
+		&v.offloaded, &v.ipAt, &v.newIPAt, &v.parsed, &v.written, &v.newLength,
+		&v.flooded, &v.nextReplica, &v.sequence, &v.awaited, &v.bestRow, &v.bestPriority, &v.hashBits, &v.cursor,
 	} {
 		*s = c.newSlot(asm.Word)
 	}
+	v.ipType = c.newSlot(asm.Half)
 	v.sample = c.reserve(sampleSize, wordSize)
 	v.hashInput = c.reserve(engine.MaxHashBytes+wordSize, wordSize)
 	v.head = c.reserve(c.headSize()+tagSize+wordSize, 64)
@@ -218,7 +222,7 @@ func (c *compiler) digest() {
 			c.store(u64(c.sample+wordSize), r1)
 			c.store(u64(c.sample+2*wordSize), r2)
 			c.constant(r3, sampleSize)
-			c.toRing(c.maps.digests.FD(), c.sample, digestDropsAt)
+			c.toRing(c.maps.digests, c.sample, digestDropsAt)
 		})
 	}
 }

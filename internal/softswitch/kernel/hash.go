@@ -173,13 +173,13 @@ func (c *compiler) hashValid(h engine.Hash) {
 		return
 	}
 	done := c.newLabel()
-	c.set(c.hashedBits, 0)
+	c.set(c.cursor, 0)
 	top := c.here()
-	c.load(r3, c.hashedBits)
+	c.load(r3, c.cursor)
 	c.load(r0, c.hashBits)
 	c.jumpReg(r3, asm.JGE, r0, done)
 	c.address(r0, r3, 8)
-	c.store(c.hashedBits, r0)
+	c.store(c.cursor, r0)
 	wordAt()
 	c.loadFrom(r1, r4, u64(c.hashInput))
 	c.op(asm.LSh, r1, r3)

@@ -128,7 +128,8 @@ func (im *Image) makeMaps() error {
 }
 
 func (im *Image) load() error {
-	code, err := compile(im)
+	m := im.maps
+	code, err := compile(&im.program.Listing, im.layout, descriptors{m.shared.FD(), m.local.FD(), m.digests.FD(), m.packets.FD()}, im.cpuPort)
 	if err != nil {
 		return err
 	}

@@ -38,7 +38,7 @@ func (c *compiler) gather(layout engine.Layout) {
 
 // share points dst at an offset in the shared memory.
 func (c *compiler) share(dst asm.Register, offset int) {
-	c.emit(asm.LoadMapValue(dst, c.maps.shared.FD(), uint32(offset)))
+	c.emit(asm.LoadMapValue(dst, c.maps.shared, uint32(offset)))
 }
 
 // follow points dst at the node of the region that ref names, or goes to none.

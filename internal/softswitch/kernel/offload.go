@@ -148,11 +148,11 @@ func (c *compiler) checkOffload() {
 	c.jumpReg(r2, asm.JGT, r0, c.segment)
 
 	// From its EtherType on, the packet must be unchanged.
-	c.set(c.hashedBits, 0)
+	c.set(c.cursor, 0)
 	top := c.here()
-	c.load(r3, c.hashedBits)
+	c.load(r3, c.cursor)
 	c.address(r0, r3, wordSize)
-	c.store(c.hashedBits, r0)
+	c.store(c.cursor, r0)
 	c.load(r1, c.ipAt)
 	c.load(r2, c.newIPAt)
 	c.op(asm.Add, r1, r3)

@@ -9,10 +9,11 @@ import (
 )
 
 type port struct {
-	index int
-	limit int // the longest untagged frame
-	down  bool
-	takes Takes
+	index   int
+	limit   int // the longest untagged frame
+	down    bool
+	takes   Takes
+	refused uint64 // by Linux, when last asked
 }
 
 func arrival(index int) engine.Match { return engine.Match{Key: engine.Key{Lo: uint64(index)}} }
@@ -52,7 +53,7 @@ func inspect(index int) port {
 		return port{} // it has just gone
 	}
 	announce(l)
-	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l)}
+	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l), refused: driverDrops(l)}
 }
 
 // SetPort joins a port to an interface, or takes in changes to the one that it has.
@@ -73,6 +74,11 @@ func (d *Datapath) SetPort(id uint32, index int) (err error) {
 	if was := d.ports[id].index; was != 0 && was != p.index && !d.waiting {
 		withdraw(was)
 		err = d.unhook(was)
+	}
+	if was := d.ports[id]; was.index == p.index {
+		p.refused = was.refused
+	} else if p.takes == TakesPlain { // a veth starts with no queue
+		p.refused += queueDrops()[p.index]
 	}
 	if d.image.setPort(id, p); p.index == 0 {
 		delete(d.ports, id)

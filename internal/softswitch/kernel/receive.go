@@ -45,7 +45,7 @@ func (c *compiler) receive() {
 	c.move(skb, r1)
 	c.emit(asm.FnGetSmpProcessorId.Call())
 	c.storeTo(asm.RFP, u32(-4), r0)
-	c.emit(asm.LoadMapPtr(r1, c.maps.local.FD()))
+	c.emit(asm.LoadMapPtr(r1, c.maps.local))
 	c.address(r2, asm.RFP, -4)
 	c.emit(asm.FnMapLookupElem.Call())
 	c.jumpIf(r0, asm.JEq, 0, c.finish)

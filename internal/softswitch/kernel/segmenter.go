@@ -66,10 +66,10 @@ func raise(name string) (index int, err error) {
 // drops returns how many frames the segmenter has lost. It is false if that is down or gone.
 func (s segmenter) drops() (n uint64, works bool) {
 	l, err := netlink.LinkByIndex(s.in)
-	if err != nil || l.Attrs().Statistics == nil {
+	if err != nil {
 		return 0, false
 	}
-	return l.Attrs().Statistics.TxDropped, l.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
+	return driverDrops(l), l.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
 }
 
 // segmenterIsHooked reports whether some Datapath's program is at work.

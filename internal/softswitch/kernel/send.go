@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"math"
-
 	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
 )
@@ -96,7 +94,7 @@ func (c *compiler) send() {
 		c.load(r2, c.outIndex)
 		c.constant(r3, 0)
 		c.call(asm.FnCloneRedirect)
-		c.jumpIf(r0, asm.JNE, 0, failed)
+		c.jumpIf(r0, asm.JSLT, 0, failed) // what a queue or a driver refuses, Linux counts
 		c.countSent()
 		c.jump(done)
 	})
@@ -152,7 +150,7 @@ func (c *compiler) packetIn() {
 	})
 	c.load(r3, c.newLength)
 	c.jumpIf(r3, asm.JGT, uint64(c.newHeadSize()+maxPacketIn), tooLong)
-	c.toRing(c.maps.packets.FD(), c.newHead, packetDropsAt)
+	c.toRing(c.maps.packets, c.newHead, packetDropsAt)
 	c.jump(done)
 	c.place(tooLong)
 	c.countFrames(packetDropsAt)
@@ -262,10 +260,7 @@ func (c *compiler) declareIP() {
 
 // popToIP replaces the tag beside the packet by the one in it, and makes ipType the protocol.
 func (c *compiler) popToIP() {
-	c.load(r0, c.ipType)
-	c.opConst(asm.And, r0, math.MaxUint16)
-	c.store(u16(c.sample), r0)
 	c.constant(r4, 2)
-	c.storeBytes(typeAt+tagSize, c.sample)
+	c.storeBytes(typeAt+tagSize, int(c.ipType.offset))
 	c.call(asm.FnSkbVlanPop)
 }

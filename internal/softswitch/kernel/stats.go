@@ -1,13 +1,15 @@
 package kernel
 
+import "github.com/vishvananda/netlink"
+
 // Counts are the Datapath's own, in frames.
 type Counts struct {
 	// Unrouted frames had no interface or group to go to.
 	Unrouted uint64
 	// DigestDrops and PacketInDrops met a full ring.
 	DigestDrops, PacketInDrops uint64
-	// Segmented frames were sent through the segmenter, which lost SegmenterDrops.
-	Segmented, SegmenterDrops uint64
+	// SegmenterDrops could not be cut up, or met a full queue afterwards.
+	SegmenterDrops uint64
 }
 
 // PortCounts are those of a port's number, whichever interfaces it has had.
@@ -47,7 +49,7 @@ func (d *Datapath) Counts() Counts {
 	lost, _ := d.segmenter.drops()
 	return Counts{
 		Unrouted: d.total(unroutedAt), DigestDrops: d.total(digestDropsAt), PacketInDrops: d.total(packetDropsAt),
-		Segmented: d.total(segmentedAt), SegmenterDrops: lost - min(lost, d.counted.segmenterDrops),
+		SegmenterDrops: lost - min(lost, d.counted.segmenterDrops),
 	}
 }
 
@@ -57,4 +59,52 @@ func (d *Datapath) PortCounts(id uint32) PortCounts {
 	defer d.mu.Unlock()
 	at := portCountsAt + int(id)*portCountsSize
 	return PortCounts{d.total(at + portReceived), d.total(at + portSent), d.total(at + portSendDrops)}
+}
+
+// Segmented returns how many frames have been sent through the segmenter.
+func (d *Datapath) Segmented() uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.total(segmentedAt)
+}
+
+// Refused returns how many packets each port's queue and driver have dropped since the last
+// call. A redirect has no result, so these are all that is known of such drops.
+func (d *Datapath) Refused() map[uint32]uint64 {
+	drops := queueDrops()
+	links, err := netlink.LinkList()
+	if err != nil {
+		return nil // the next call has them
+	}
+	for _, l := range links {
+		drops[l.Attrs().Index] += driverDrops(l)
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	more := map[uint32]uint64{}
+	for id, p := range d.ports {
+		now := drops[p.index]
+		more[id], p.refused = now-min(now, p.refused), now
+		d.ports[id] = p
+	}
+	return more
+}
+
+func driverDrops(l netlink.Link) uint64 {
+	if s := l.Attrs().Statistics; s != nil {
+		return s.TxDropped
+	}
+	return 0
+}
+
+// queueDrops is by interface index.
+func queueDrops() map[int]uint64 {
+	drops := map[int]uint64{}
+	queues, _ := netlink.QdiscList(nil) // an interrupted list is still of use
+	for _, q := range queues {
+		if a := q.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Statistics != nil && a.Statistics.Queue != nil {
+			drops[a.LinkIndex] = uint64(a.Statistics.Queue.Drops)
+		}
+	}
+	return drops
 }
