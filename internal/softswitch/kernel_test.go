@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -291,4 +292,35 @@ func TestAutoLeavesAProgramThatTheKernelCannotRunToTheInterpreter(t *testing.T) 
 	s.apply(insert, s.entry("forward", values{"port": 1}, "send", values{"port": 2}))
 	wires.senders[1].send(ipFrame(1, 60))
 	wires.await(t, 1)
+}
+
+// Whatever the program makes of each segment, of IPv6 and under tags too, it makes the same in the kernel.
+func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
+	const ports = 10
+	dir, wires := pinDir(t), newRig(t, ports)
+	_, oracle := embedded(t)
+	for _, client := range []p4v1.P4RuntimeClient{oracle.client, inKernel(t, dir, ports).Client()} {
+		s := control(t, client, vpls().config)
+		s.apply(insert, provisioned(s.info)...)
+	}
+	for _, v := range []service{plainService, lagService, bareService, greService, udpService} {
+		for _, dst := range []uint64{farMAC, 0x02000000dead} {
+			for _, ipv6 := range []bool{false, true} {
+				frames := segments(9, false, ipv6)
+				var want []output
+				for i, f := range frames {
+					frames[i] = join(macs(dst, nearMAC), vlanTag(uint64(v), 3), f[12:])
+					want = append(want, oracle.process(accessPort, frames[i])...)
+				}
+				wires.senders[accessPort].send(frames...)
+				got := wires.await(t, len(want))
+				for _, list := range [][]output{got, want} {
+					slices.SortStableFunc(list, func(a, b output) int { return int(a.port) - int(b.port) })
+				}
+				if !reflect.DeepEqual(got, want) || dst == farMAC && len(want) != len(frames) {
+					t.Fatalf("service %d, to %x, IPv6 %v:\ngot  %.80x\nwant %.80x", v, dst, ipv6, got, want)
+				}
+			}
+		}
+	}
 }
