@@ -302,8 +302,9 @@ func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
 	for _, client := range []p4v1.P4RuntimeClient{oracle.client, inKernel(t, dir, ports).Client()} {
 		s := control(t, client, vpls().config)
 		s.apply(insert, provisioned(s.info)...)
+		s.apply(modify, s.entry("core_mtu", values{"port": mixedPort, "vlan": coreVLAN}, "limit_length", values{"max_length": 9000}))
 	}
-	for _, v := range []service{plainService, lagService, bareService, greService, udpService} {
+	for _, v := range []service{plainService, taggedService, lagService, multipathService, greService, udpService} {
 		for _, dst := range []uint64{farMAC, 0x02000000dead} {
 			for _, ipv6 := range []bool{false, true} {
 				frames := segments(9, false, ipv6)
