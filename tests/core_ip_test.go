@@ -93,7 +93,7 @@ func TestPseudowiresOverIP(t *testing.T) {
 				broadcastsReachAll(l.Hosts, vnet.CTag(vlan))
 			}
 			n.checkHeaders(t, l, encapsulation)
-			n.checkRefusals(t, l)
+			n.checkRefusals(l)
 		}
 	})
 }
@@ -133,7 +133,7 @@ func (n ipNetwork) checkHeaders(t *testing.T, l *lab.Lab, encapsulation string) 
 }
 
 // checkRefusals has the router send pe2 altered copies of a good packet.
-func (n ipNetwork) checkRefusals(t *testing.T, l *lab.Lab) {
+func (n ipNetwork) checkRefusals(l *lab.Lab) {
 	tap, f := l.Tap(n.pe2.Cores[0].End), n.h1.Frame(vnet.Broadcast)
 	l.Check(n.h1.Send(f))
 	good := l.AwaitFrame(tap, f.SamePayload)
