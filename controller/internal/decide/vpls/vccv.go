@@ -2,6 +2,7 @@ package vpls
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
@@ -10,6 +11,9 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/status"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 )
+
+// bfdReturnTime is how long a peer that turned BFD off has to bring it up, once it has restarted.
+const bfdReturnTime = 30 * time.Second
 
 // vccvState is the Engine's part in OAM.
 type vccvState struct {
@@ -33,7 +37,10 @@ type pwChecks struct {
 	session      bfd.PWID // 0 unless BFD runs
 	verdict      bfd.Verdict
 	diagnostic   bfd.Diagnostic
-	told         *oam.PW
+	remoteState  bfd.State
+	// returnBy is when a session that the peer turned off must be up again, if that is known.
+	returnBy time.Time
+	told     *oam.PW
 }
 
 // SetOAM says whether PWs offer VCCV. At first they do not.
@@ -55,7 +62,8 @@ func (e *Engine) DrainOAM() map[fib.CircuitID]*oam.PW {
 func (e *Engine) PWSessionsChanged(events []bfd.Event) {
 	for _, event := range events {
 		if w, ok := e.vccv.sessions[event.PW]; ok {
-			w.pw.checks.verdict, w.pw.checks.diagnostic = event.Verdict, event.Diagnostic
+			c := &w.pw.checks
+			c.verdict, c.diagnostic, c.remoteState = event.Verdict, event.Diagnostic, event.RemoteState
 			e.touch(w.service)
 		}
 	}
@@ -76,7 +84,7 @@ func (e *Engine) offer(w *pw) ldpwire.VCCV {
 func (w *pw) wantsBFD() bool { return w.config != nil && w.config.BFD != nil }
 
 // selectVCCV follows RFC 5085, 7 and RFC 5885, 4. Where nothing is signalled it never comes
-// to TTL expiry, the one channel that a peer without VCCV would deliver to a customer.
+// to TTL expiry, which a peer without VCCV is the most likely to deliver to a customer.
 func (e *Engine) selectVCCV(w *pw) ldpwire.VCCV {
 	v := e.offer(w)
 	if remote := w.ldp.Remote.VCCV; w.usesLDP() {
@@ -120,18 +128,39 @@ func (e *Engine) assessVCCV(s *service, w *pw, signalling fault) fault {
 	default:
 		w.agreed.VCCV.BFD = status.VCCVBFDDown
 	}
+	if e.excusesPeer(s, w) {
+		return fault{}
+	}
 	return w.bfdFault()
+}
+
+// excusesPeer reports whether w forwards though its peer has turned BFD off, as it does to restart. That
+// lasts while the peer still says so or LDP waits for it, and then for bfdReturnTime: the path may have broken meanwhile.
+func (e *Engine) excusesPeer(s *service, w *pw) bool {
+	c := &w.checks
+	turnedOff := c.verdict == bfd.PeerAdminDown && w.usesLDP()
+	if !turnedOff || c.remoteState == bfd.AdminDown || w.ldp.Stale {
+		c.returnBy = time.Time{}
+		return turnedOff
+	}
+	if c.returnBy.IsZero() {
+		c.returnBy = e.now.Add(bfdReturnTime)
+	}
+	if !e.now.Before(c.returnBy) {
+		return false
+	}
+	e.wake(s, c.returnBy)
+	return true
 }
 
 // bfdFault holds a PW down until its session is up: both ends have asked for BFD, so silence is a fault.
 func (w *pw) bfdFault() fault {
 	var detail string
 	switch c := w.checks; {
-	// A peer turns BFD off to restart, and LDP says whether it forwards meanwhile.
-	case c.session == 0 || c.verdict == bfd.Alive || c.verdict == bfd.PeerAdminDown && w.usesLDP():
+	case c.session == 0 || c.verdict == bfd.Alive:
 		return fault{}
 	case c.verdict == bfd.PeerAdminDown:
-		detail = "%s has turned BFD off in the PW"
+		detail = "BFD in the PW has not come up since %s turned it off"
 	case c.verdict == bfd.NeverUp:
 		detail = "BFD in the PW to %s has not come up"
 	case c.diagnostic == bfd.NeighborDown:

@@ -2,6 +2,8 @@ package vpls
 
 import (
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/bfd"
@@ -125,4 +127,36 @@ func TestAGracefulRestartOutlastsTheWaitForBFD(t *testing.T) {
 	p.EndRestart()
 	p.settle()
 	p.wantReasons("uplink", status.VCCVDown, status.NoSession)
+}
+
+// The path breaks while the peer restarts, so the session that it turned off never comes up again.
+func TestAPeerThatTurnedBFDOffIsNotTrustedForEver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newWatchingPE(t, watchedSpokes())
+		for _, n := range []int{1, 3} {
+			p.offered(n, pingAndBFD, 0)
+			p.bfdSays(p.session(n), bfd.Alive)
+		}
+		p.bfdSays(p.session(1), bfd.PeerAdminDown)
+		p.wait(time.Hour)
+		p.wantReasons("uplink", "", status.Standby)
+
+		var silent bfd.Event
+		silent.PW, silent.Verdict, silent.RemoteState = p.session(1), bfd.PeerAdminDown, bfd.Down
+		p.PWSessionsChanged([]bfd.Event{silent})
+		p.settle()
+		restarting := p.agreed(1, 0)
+		restarting.Remote.VCCV, restarting.Stale = pingAndBFD, true
+		p.PWChanged(restarting)
+		p.wait(time.Hour)
+		p.wantReasons("uplink", "", status.Standby)
+
+		p.offered(1, pingAndBFD, 0)
+		p.wait(29 * time.Second)
+		p.wantReasons("uplink", "", status.Standby)
+		p.wait(time.Second)
+		p.wantReasons("uplink", status.VCCVDown, "")
+		p.bfdSays(p.session(1), bfd.Alive)
+		p.wantReasons("uplink", "", status.Standby)
+	})
 }
