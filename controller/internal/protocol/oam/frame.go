@@ -72,6 +72,23 @@ func (p packet) tunnelled() ([]byte, bool) {
 
 func (a arrival) expired() bool { return len(a.stack) > 0 && a.stack[0].TTL <= 1 }
 
+// alerted reports whether a live router alert is on top.
+func (a arrival) alerted() bool {
+	return len(a.stack) > 0 && a.stack[0].Label == mpls.RouterAlert && !a.expired()
+}
+
+// alertedFrame switches stack[at] for a path, and puts the router alert back above the labels that remain (RFC 3032, 2.1).
+func alertedFrame(path transport.Downstream, in arrival, at int) []byte {
+	alert, labels := in.stack[0], in.stack[at+1:]
+	if alert.TTL--; path.Label != mpls.ImplicitNull {
+		labels = append([]mpls.Entry{{Label: path.Label, TC: in.stack[at].TC, TTL: alert.TTL}}, labels...)
+	}
+	if len(labels) > 0 {
+		path.Label = mpls.RouterAlert
+	}
+	return frameOn(path, alert, labels, in.payload)
+}
+
 func unlabelledFrame(macs, ip []byte) []byte {
 	return append(be.AppendUint16(slices.Clone(macs), etherTypeIPv4), ip...)
 }

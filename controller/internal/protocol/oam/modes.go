@@ -61,11 +61,11 @@ func (p *prober) sweep(ctx context.Context) error {
 func (p *prober) traceroute(ctx context.Context) error {
 	mapping, silent := mappingOf(p.path, true), 0
 	for ttl := 1; ttl <= cmp.Or(p.request.MaxTTL, probe.MaxTTL); ttl++ {
-		outcome, r, err := p.fire(ctx, shot{size: p.size(), ttl: ttl, mapping: &mapping})
-		if err == nil && r.Code == echo.TLVNotUnderstood && mapping.Detailed {
-			// A router from before RFC 6424 knows only the other form.
+		s := shot{size: p.size(), ttl: ttl, mapping: &mapping}
+		outcome, r, err := p.fire(ctx, s)
+		if err == nil && s.needsOlderForm(r) {
 			mapping.Detailed = false
-			outcome, r, err = p.fire(ctx, shot{size: p.size(), ttl: ttl, mapping: &mapping})
+			outcome, r, err = p.fire(ctx, s)
 		}
 		if silent++; outcome != probe.Lost {
 			silent = 0

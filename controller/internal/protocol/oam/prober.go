@@ -116,6 +116,11 @@ type shot struct {
 	flow uint32
 }
 
+// needsOlderForm reports whether r may be from a router of before RFC 6424, which knows only the deprecated mapping.
+func (s shot) needsOlderForm(r reply) bool {
+	return s.mapping != nil && s.mapping.Detailed && r.Code == echo.TLVNotUnderstood
+}
+
 // encode follows RFC 8029, 4.3. It returns what follows the tunnel's own headers.
 func (p *prober) encode(s shot) []byte {
 	m := echo.Message{FECs: []echo.FEC{p.fec}, Header: echo.Header{
@@ -128,6 +133,10 @@ func (p *prober) encode(s shot) []byte {
 	}
 	if s.mapping != nil {
 		m.Mappings = []echo.Mapping{*s.mapping}
+		// Without the labels, a router cannot tell which FEC to validate (RFC 8029, 4.8).
+		if s.mapping.Interface == echo.AllRouters {
+			m.Flags = 0
+		}
 	}
 	wrap := func() []byte {
 		b := datagram{
@@ -193,7 +202,9 @@ func (p *prober) fire(ctx context.Context, s shot) (probe.Outcome, reply, error)
 			// A reply in another PW shows a way back that is misconnected.
 			if r.Sequence == p.sequence && (r.pw == nil || p.pw != nil && p.pw.In == r.pw.In) {
 				result.RTT = r.at.Sub(p.lastSent)
-				r.explain(&result)
+				if r.explain(&result); s.needsOlderForm(r) {
+					return result.Outcome, r, nil // it says nothing of the hop, which is asked again
+				}
 				return result.Outcome, r, p.report(result)
 			}
 		case <-timeout:

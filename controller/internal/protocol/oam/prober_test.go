@@ -131,7 +131,7 @@ func TestATraceroutePassesOldAndSilentRouters(t *testing.T) {
 		var asked []string
 		r.answerWith(t, func(p fib.Probe, _ int, request echo.Message, reply *echo.Message) {
 			m := request.Mappings[0]
-			asked = append(asked, fmt.Sprint(p.TTL, " ", m.Router, " ", m.Detailed))
+			asked = append(asked, fmt.Sprint(p.TTL, " ", m.Router, " ", m.Detailed, " ", request.Flags))
 			switch {
 			case p.TTL == 2 && m.Detailed:
 				reply.Code = echo.TLVNotUnderstood
@@ -141,8 +141,10 @@ func TestATraceroutePassesOldAndSilentRouters(t *testing.T) {
 				reply.Code = echo.Egress
 			}
 		})
-		equal(t, "reached", r.probe(t, probe.Request{Mode: probe.Traceroute, Peer: peer}).Close(), true)
-		equal(t, "the mappings", asked, []string{"1 198.51.100.6 true", "2 192.0.2.3 true", "2 192.0.2.3 false", "3 192.0.2.3 false", "4 224.0.0.2 false"})
+		report := r.probe(t, probe.Request{Mode: probe.Traceroute, Peer: peer})
+		equal(t, "reached", report.Close(), true)
+		equal(t, "the hops", outcomes(report.Paths[0]), []probe.Outcome{probe.Switched, probe.Switched, probe.Lost, probe.Answered})
+		equal(t, "the mappings and flags", asked, []string{"1 198.51.100.6 true 1", "2 192.0.2.3 true 1", "2 192.0.2.3 false 1", "3 192.0.2.3 false 1", "4 224.0.0.2 false 0"})
 
 		r.farEnd = nil
 		equal(t, "hops into silence", r.probe(t, probe.Request{Mode: probe.Traceroute, Peer: peer}).Paths[0].Probed, silentHops)

@@ -78,6 +78,8 @@ func (a *Agent) fromLSP(in arrival, popped int) {
 	case bare && popped == len(in.stack) && !p.dst.IsLoopback():
 		// The LSP ends here, whatever its TTL. Replies of mode 3 come so too, under a router alert.
 		a.opts.ToHost(in.link, unlabelledFrame(in.macs, p.whole))
+	case bare && isUDP && d.src.Port() == echo.Port && in.alerted():
+		a.enqueue(func(ctx context.Context) { a.passOn(ctx, in, popped) })
 	case !in.expired():
 		a.drop(dropMalformed)
 	case bare && p.deservesICMP():
@@ -138,15 +140,33 @@ func (a *Agent) answer(ctx context.Context, q *request) {
 	a.counters.repliesOut.Add(1)
 }
 
-// reportExpiry sends the report on along the LSP, since only its far end may have a route
-// back to the source (RFC 3032, 2.3.2).
-func (a *Agent) reportExpiry(ctx context.Context, in arrival, popped int, p packet) {
+// onward returns the first path of the LSP that stack[popped] names.
+func (a *Agent) onward(ctx context.Context, in arrival, popped int) (path transport.Downstream, ok bool) {
 	var lsp transport.Incoming
-	from := a.config.Load().addressOn(in.link)
-	if popped < len(in.stack) && from.IsValid() {
+	if popped < len(in.stack) {
 		_ = a.opts.Consult(ctx, func(lsps LSPs) { lsp, _ = lsps.Incoming(in.stack[popped].Label) }) // it then has no paths
 	}
 	if len(lsp.Paths) == 0 {
+		return path, false
+	}
+	return lsp.Paths[0], true
+}
+
+// passOn switches another router's reply of mode 3, whose router alert keeps the pipeline from doing so (RFC 8029, 4.5).
+func (a *Agent) passOn(ctx context.Context, in arrival, popped int) {
+	if path, ok := a.onward(ctx, in, popped); ok {
+		a.opts.Switch.SendOnLink(path.Hop.Link, alertedFrame(path, in, popped))
+	} else {
+		a.drop(dropSendFailed)
+	}
+}
+
+// reportExpiry sends the report on along the LSP, since only its far end may have a route
+// back to the source (RFC 3032, 2.3.2).
+func (a *Agent) reportExpiry(ctx context.Context, in arrival, popped int, p packet) {
+	from := a.config.Load().addressOn(in.link)
+	path, ok := a.onward(ctx, in, popped)
+	if !ok || !from.IsValid() {
 		a.drop(dropTTLExpired)
 		return
 	}
@@ -159,7 +179,7 @@ func (a *Agent) reportExpiry(ctx context.Context, in arrival, popped int, p pack
 	for i := range stack {
 		stack[i].TTL = maxTTL
 	}
-	a.opts.Switch.SendOnLink(lsp.Paths[0].Hop.Link, frameOn(lsp.Paths[0], stack[0], stack[1:], report))
+	a.opts.Switch.SendOnLink(path.Hop.Link, frameOn(path, stack[0], stack[1:], report))
 	a.counters.timeExceeded.Add(1)
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/net/icmp"
 
+	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
 	"github.com/p4vpls/p4vpls/internal/mpls"
@@ -93,6 +94,19 @@ func TestAPacketWhoseLSPEndsHereIsTheHosts(t *testing.T) {
 		packet := udpTo(us, 646, nil)
 		r.receive(frame(stack(0), packet))
 		equal(t, "to the host", r.toHost, [][]byte{frame(nil, packet)})
+	})
+}
+
+func TestAReplyUnderARouterAlertIsSentOn(t *testing.T) {
+	inRig(t, func(t *testing.T, r *rig) {
+		alert := []mpls.Entry{{Label: mpls.RouterAlert, TC: 6, TTL: 9}, {Label: toFar, TC: 6, TTL: 255}}
+		reply := datagram{src: netip.AddrPortFrom(peer, echo.Port), dst: netip.AddrPortFrom(far, echo.Port), ttl: 255, routerAlert: true}.append(nil)
+		r.receive(frame(alert, reply))
+		r.receive(frame(alert, udpTo(far, 33434, nil)))
+		equal(t, "the frames", r.frames, [][]byte{frame([]mpls.Entry{{Label: mpls.RouterAlert, TC: 6, TTL: 8}, {Label: 77, TC: 6, TTL: 8}}, reply)})
+
+		in, _ := parseFrame(frame(alert, reply))
+		equal(t, "from the penultimate hop", alertedFrame(transport.Downstream{Label: mpls.ImplicitNull}, in, 1), frame(nil, reply))
 	})
 }
 

@@ -29,9 +29,10 @@ type request struct {
 	pw     *PW
 }
 
-// wantsReply follows RFC 8029, 3.
+// wantsReply follows RFC 8029, 3. A request whose labels were all popped has no TTL left either.
 func (q *request) wantsReply() bool {
-	return q.ReplyMode != echo.DoNotReply && (q.Flags&echo.OnlyIfTTLExpired == 0 || q.expired())
+	spent := len(q.stack) == 0 || q.expired() || q.popped < len(q.stack) && q.stack[q.popped].TTL <= 1
+	return q.ReplyMode != echo.DoNotReply && (q.Flags&echo.OnlyIfTTLExpired == 0 || spent)
 }
 
 // mapping returns the request's downstream mapping, or nil.

@@ -150,6 +150,16 @@ func TestReplyModesAndOptions(t *testing.T) {
 	})
 }
 
+func TestTheTFlagSilencesOnlyALabelWithTimeToLive(t *testing.T) {
+	inRig(t, func(t *testing.T, r *rig) {
+		m := requestFor(prefix(us))
+		m.Flags = echo.OnlyIfTTLExpired
+		equal(t, "after the penultimate hop's pop", r.ask(t, nil, m).Code, echo.Egress)
+		m.FECs[0] = fec128(peer, us, 200)
+		equal(t, "beneath explicit null", r.ask(t, append([]mpls.Entry{{TTL: 254}}, stack(withoutCW)...), m).Code, echo.Egress)
+	})
+}
+
 // The capture is of a router of 2004, from before the subcode had a use here.
 func TestTheCapturedRequestsDrawTheRealRoutersReplies(t *testing.T) {
 	dir := os.Getenv("P4VPLS_TESTDATA")
