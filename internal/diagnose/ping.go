@@ -20,6 +20,12 @@ const (
 	// maxSilentHops end a traceroute.
 	maxSilentHops = 3
 	probeTimeout  = time.Second
+
+	// The return codes of a router that could not read the request (RFC 8029, 3.1).
+	codeMalformed     = 1
+	codeNotUnderstood = 2
+
+	noReplyAdvice = "Look at the drop counters of the peer, and check that it answers LSP ping and has a route back."
 )
 
 // checkPings tries each PW that is up, and looks for the break in each that BFD has taken down.
@@ -63,12 +69,19 @@ func unchecked(peer netip.Addr, why string) Check {
 
 // ping sends probes of the service's MTU on each path, and looks closer if a path answers none.
 func (x *exam) ping(ctx context.Context, pw *peclient.PW) Check {
-	peer := pw.Peer
+	peer, c := pw.Peer, Check{Stage: Ping, Subject: pw.Peer.String(), Result: Fault}
+	// A peer that knows no LSP ping may hand a probe of the PW to its customers, so ask its LSP first.
+	if !signalsVCCV(pw) && !x.tunnelTo(peer).InIP() {
+		if lsp, err := x.worstPath(ctx, probe.Request{Peer: peer}); err == nil && lsp.Outcome == probe.Lost {
+			c.Cause, c.Detail = "no-reply", fmt.Sprintf("no ping of the LSP to %s is answered, so none is sent through the PW", peer)
+			c.Advice = noReplyAdvice
+			return x.explainSilence(ctx, c, pw, lsp.Path)
+		}
+	}
 	r, err := x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer, FullSize: true})
 	if err == nil && r.Outcome == probe.Unavailable { // A chip takes no jumbo probe.
 		r, err = x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer})
 	}
-	c := Check{Stage: Ping, Subject: peer.String(), Result: Fault}
 	switch {
 	case ctx.Err() != nil:
 		return unchecked(peer, "there was no time left")
@@ -82,13 +95,15 @@ func (x *exam) ping(ctx context.Context, pw *peclient.PW) Check {
 		c.Cause, c.Detail = "core-mtu", fmt.Sprintf("%s does not carry a payload of %d bytes", r.Path.Interface, r.Size)
 		c.Advice = "Raise the MTU of the core links, or lower the service's."
 		return c
+	case r.Code == codeMalformed || r.Code == codeNotUnderstood:
+		return unchecked(peer, fmt.Sprintf("%s gets the ping, but answers: %s", r.From, r.Detail))
 	case r.Outcome != probe.Lost:
 		c.Cause, c.Detail = "wrong-label", fmt.Sprintf("%s answers a ping of the PW with: %s", r.From, r.Detail)
 		c.Advice = "The two ends disagree about the label. For a static PW, compare the labels; otherwise restart the session."
 		return c
 	}
 	c.Cause, c.Detail = "no-reply", fmt.Sprintf("no ping through the PW to %s is answered", peer)
-	c.Advice = "Look at the drop counters of the peer, and check that it answers LSP ping and has a route back."
+	c.Advice = noReplyAdvice
 	small, err := x.worstPath(ctx, probe.Request{Service: x.service.Name, Peer: peer})
 	switch {
 	case err != nil:
@@ -96,9 +111,15 @@ func (x *exam) ping(ctx context.Context, pw *peclient.PW) Check {
 	case small.Outcome == probe.Answered:
 		return x.findMTU(ctx, c, peer)
 	}
-	c, proven := x.findBreak(ctx, c, small.Path)
-	if !proven && (pw.Signalling == "STATIC" || pw.Signalling == "BGP") {
-		// Only LDP says whether the peer would answer.
+	return x.explainSilence(ctx, c, pw, small.Path)
+}
+
+// signalsVCCV reports whether pw has a way to say if the peer would answer. Only LDP does.
+func signalsVCCV(pw *peclient.PW) bool { return pw.Signalling != "STATIC" && pw.Signalling != "BGP" }
+
+func (x *exam) explainSilence(ctx context.Context, c Check, pw *peclient.PW, path probe.Path) Check {
+	c, proven := x.findBreak(ctx, c, path)
+	if !proven && !signalsVCCV(pw) {
 		c.Result, c.Advice = Warning, "If the peer does not speak LSP ping in a PW, nothing may be wrong. Otherwise: "+c.Advice
 	}
 	return c
