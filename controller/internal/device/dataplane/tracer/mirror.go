@@ -62,10 +62,10 @@ func (m *mirror) swapCPU(port uint32) uint32 {
 
 // toProgram converts the value of one of the switch's fields.
 func (m *mirror) toProgram(field string, value []byte) uint64 {
-	switch n := number(value); {
-	case field == "port":
+	switch n := number(value); field {
+	case "port":
 		return uint64(m.swapCPU(uint32(n)))
-	case field == "max_length":
+	case "max_length":
 		return n - min(n, uint64(m.sw.Trailer))
 	default:
 		return n
