@@ -1,3 +1,5 @@
+include features.mk
+
 GO     ?= go
 SHARED := $(sort $(wildcard shared/*.p4))
 
@@ -13,9 +15,9 @@ tofino:  CPU  := 320
 tofino2: ARCH := t2na
 tofino2: CPU  := 0
 
-# With CPU_PORT or MAX_MACS given, only ../build is written.
-CUSTOM  := $(CPU_PORT)$(MAX_MACS)
-DEFINES  = -DCPU_PORT=$(or $(CPU_PORT),$(CPU)) $(if $(MAX_MACS),-DMAX_MACS=$(MAX_MACS))
+# With CPU_PORT, MAX_MACS or WITHOUT given, only ../build is written.
+CUSTOM  := $(CPU_PORT)$(MAX_MACS)$(WITHOUT)
+DEFINES  = -DCPU_PORT=$(or $(CPU_PORT),$(CPU)) $(if $(MAX_MACS),-DMAX_MACS=$(MAX_MACS)) $(call features,$@)
 OUT      = ../build/$@
 
 .PHONY: bmv2 tofino tofino2

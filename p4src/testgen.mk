@@ -1,6 +1,8 @@
 # Has p4testgen make tests of vpls_tna.p4 for both chips, in ../build/testgen.
 # One search stays near its first paths, so each kind of frame has its own.
 
+include features.mk
+
 KINDS := pw labelled plain packet-out
 RUNS  := $(KINDS:%=tofino/%) $(KINDS:%=tofino2/%) tofino2/ip-tunnel
 
@@ -26,6 +28,7 @@ ARRIVED := !hdr.frame.packet_out.isValid()
 # The CPU port is the embedded switch's, and every frame has 128 bytes.
 $(RUNS):
 	mkdir -p ../build/testgen/$(@D) && rm -f ../build/testgen/$@_*.stf
-	p4testgen $(TARGET) -DCPU_PORT=510 --port-ranges 0:510 -DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 \
+	p4testgen $(TARGET) $(call features,$(@D)) -DCPU_PORT=510 \
+		--port-ranges 0:510 -DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 \
 		"-DMODEL_FRAMES='$(FRAMES)'" --path-selection RANDOM_BACKTRACK --seed 1 --max-tests $(COUNT) \
 		--test-backend STF --test-name $(@F) --out-dir ../build/testgen/$(@D) --disable-info-logging vpls_tna.p4

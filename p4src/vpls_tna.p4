@@ -7,21 +7,6 @@
 #include <tna.p4>
 #endif
 
-// Tofino 1 has no room for these beside the rest.
-#if __TARGET_TOFINO__ == 1
-#ifndef WITH_IP_TUNNELS
-#define WITH_IP_TUNNELS 0
-#endif
-#ifndef WITH_SNOOPING
-#define WITH_SNOOPING 0
-#endif
-#ifndef WITH_AGGREGATES
-#define WITH_AGGREGATES 0
-#endif
-#ifndef WITH_MULTIPATH
-#define WITH_MULTIPATH 0
-#endif
-#endif
 #include "shared/features.p4"
 
 // What the shared controls need from an architecture.
@@ -156,6 +141,10 @@ control SwitchIngressDeparser(packet_out pkt, inout ingress_headers_t hdr, in in
     }
 }
 
+// Fields that are copied to one another must share a group of containers, and the
+// tags' would overfill one if they took their neighbours along.
+@pa_container_size("egress", "hdr.frame.bridged.vid", 16)
+@pa_container_size("egress", "hdr.frame.bridged.pcp", 16)
 struct egress_headers_t {
     headers_t frame;
     added_t   added;

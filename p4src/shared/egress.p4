@@ -346,6 +346,9 @@ control Depart(inout headers_t hdr, inout added_t added, inout egress_meta_t met
         } else if (hdr.bridged.ingress_bridge_port != 0) {
             FindOuterVLAN.apply(hdr, added, meta, LOGICAL_PORT(meta, egress_port));
         }
+        if (hdr.bridged.probe != probe_t.NONE) {
+            CompleteProbe.apply(hdr.bridged, added.encap);
+        }
         if (hdr.bridged.ingress_bridge_port != 0 || meta.tunnelled) {
             Prune.apply(hdr.bridged, added.encap, meta, LOGICAL_PORT(meta, egress_port));
         }

@@ -145,14 +145,14 @@ header bridged_h {
     vlan_t          vid;  // of a customer's service tag that was popped, or else of the next core link
     bit<3>          pcp;
     bit<1>          dei;
-    bit<4>          priority_pad;
+    bit<12>         priority_pad;
     split_horizon_t split_horizon;
     bit<6>          cast_pad;
     cast_t          cast;
     bit<6>          probe_pad;
     probe_t         probe;
     bit<8>          probe_ttl;
-    bit<6>          copy_pad;
+    bit<14>         copy_pad;
     copy_t          copy;
     bit<4>          next_hop_pad;
     next_hop_t      next_hop;

@@ -139,7 +139,7 @@ control Encapsulate(in bridged_h bridged, inout encap_t encap, inout egress_meta
         }
         tunnel.apply();
         if (meta.link_vlan != 0) {
-            encap.tag = { TPID_8100, 0, 0, meta.link_vlan };
+            encap.tag = { TPID_8100, bridged.pcp, bridged.dei, meta.link_vlan };
             meta.length = meta.length + TAG_LENGTH;
         }
     }
@@ -149,7 +149,6 @@ control Encapsulate(in bridged_h bridged, inout encap_t encap, inout egress_meta
 // from both an entry and the frame. It does nothing to a header that is absent.
 control CompleteTunnel(in bridged_h bridged, inout encap_t encap) {
     @hidden action copy_priority() {
-        encap.tag.pcp = bridged.pcp;
         encap.transport.tc = bridged.pcp;
         encap.pw.tc = bridged.pcp;
     }
@@ -167,15 +166,18 @@ control CompleteTunnel(in bridged_h bridged, inout encap_t encap) {
         if (HAS(IP_TUNNELS) && encap.ipv4.isValid()) {
             copy_to_ip();
         }
-        if (bridged.probe != probe_t.NONE) {
+    }
+}
+
+control CompleteProbe(in bridged_h bridged, inout encap_t encap) {
+    apply {
+        if (bridged.probe == probe_t.LABELLED) {
             encap.transport.ttl = bridged.probe_ttl;
-            if (bridged.probe == probe_t.IPV4) {
-                if (encap.transport.isValid()) {
-                    encap.transport.bos = 1;
-                } else {
-                    encap.ether_type.value = ETHERTYPE_IPV4;
-                }
-            }
+        } else if (encap.transport.isValid()) {
+            encap.transport.ttl = bridged.probe_ttl;
+            encap.transport.bos = 1;
+        } else {
+            encap.ether_type.value = ETHERTYPE_IPV4;
         }
     }
 }
