@@ -25,10 +25,16 @@ ARRIVED := !hdr.frame.packet_out.isValid()
 %/packet-out: FRAMES := hdr.frame.packet_out.isValid()
 %/packet-out: COUNT  := 100
 
+# A table that is left empty keeps a search from spending itself on early exits.
+%/pw %/ip-tunnel: EMPTY := port_trap,ac
+%/labelled:       EMPTY := ac
+%/plain:          EMPTY := port_trap,core_port
+
 # The CPU port is the embedded switch's, and every frame has 128 bytes.
 $(RUNS):
 	mkdir -p ../build/testgen/$(@D) && rm -f ../build/testgen/$@_*.stf
 	p4testgen $(TARGET) $(call features,$(@D)) -DCPU_PORT=510 \
 		--port-ranges 0:510 -DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 \
 		"-DMODEL_FRAMES='$(FRAMES)'" --path-selection RANDOM_BACKTRACK --seed 1 --max-tests $(COUNT) \
+		$(if $(EMPTY),--skip-control-plane-entities $(EMPTY)) \
 		--test-backend STF --test-name $(@F) --out-dir ../build/testgen/$(@D) --disable-info-logging vpls_tna.p4
