@@ -63,6 +63,7 @@ func (l *link) touch() { l.service.dirtyLinks[l], l.service.dirty[l.service] = s
 
 func (l *link) hear(p *port, packet multicast.Packet) {
 	s := l.service
+	l.chargeFor(packet)
 	switch m := packet.Membership; {
 	case m.Query != nil:
 		s.count(status.QueryHeard, 1)
@@ -141,11 +142,15 @@ func (l *link) send(to fib.BridgePortID, from netip.Addr, m membership.Message) 
 	s.count(status.MessageSent, 1)
 }
 
-func (l *link) key(group netip.Addr) fib.GroupKey {
+func (l *link) domain() domain {
 	if l.service.ByVLAN {
-		return fib.KeyOf(l.service.vsi, l.vlans.Outer, group)
+		return domain{l.vlans.Outer, l.ipv6}
 	}
-	return fib.KeyOf(l.service.vsi, 0, group)
+	return domain{0, l.ipv6}
+}
+
+func (l *link) key(group netip.Addr) fib.GroupKey {
+	return fib.KeyOf(l.service.vsi, l.domain().vlan, group)
 }
 
 // wanting returns the ports that a group must reach, or false if that is not known.
@@ -154,7 +159,13 @@ func (l *link) wanting(group netip.Addr) (ports portList, known bool) {
 		return nil, false
 	}
 	ports = append(ports, l.static[group]...)
-	if joined := l.pim.Outgoing(group); joined != nil {
+	// The entry also takes this group in the domain's other VLANs, whose routers must not lose it.
+	if d := l.service.domains[l.domain()]; d.links > 1 || len(l.routers) == 0 {
+		ports = append(ports, d.ports...)
+	}
+	// Router ports get reports, so an older host behind one may have withheld its own.
+	suppressed := l.members.Suppressed(group) || l.service.statics[group] != nil
+	if joined := l.pim.Outgoing(group); joined != nil && !suppressed {
 		return slices.Concat(ports, joined, l.deaf), true
 	}
 	return append(ports, l.routers...), true
@@ -201,6 +212,9 @@ func (l *link) account(p *port, group netip.Addr, joins int) {
 	}
 	s.groups, s.Table.groups = s.groups+joins, s.Table.groups+joins
 }
+
+// Changed has a group's ports worked out again.
+func (l *link) Changed(group netip.Addr) { l.service.dirtyEntries[l.key(group)] = struct{}{} }
 
 // FastLeave is a port's setting.
 func (l *link) FastLeave(id fib.BridgePortID) bool { return l.service.ports[id].config.FastLeave }

@@ -46,7 +46,11 @@ func (p *port) gain() {
 }
 
 func (p *port) overflow() {
-	p.doubt(&p.overflowed)
+	if p.overflowed.IsZero() {
+		p.doubt(&p.overflowed)
+	}
+	// A longer doubt changes no entry, so that refusing a message is cheap.
+	p.overflowed = p.service.now
 	p.watched = p.service.now.Add(p.service.Config.FloodTime)
 }
 

@@ -84,6 +84,7 @@ func (s *service) entryPorts(e *entry) *portList {
 	var ports portList
 	for _, g := range e.groups {
 		wanting, known := g.link.wanting(g.addr)
+		s.charge(1, len(wanting)+len(s.insatiable)+len(s.learning)+g.link.groups[g.addr])
 		if !known || s.family(g.link.ipv6).flooding != "" {
 			return nil
 		}

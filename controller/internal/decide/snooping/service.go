@@ -1,6 +1,8 @@
 package snooping
 
 import (
+	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -20,6 +22,10 @@ type service struct {
 	links    map[linkKey]*link
 	groups   int
 	counters status.SnoopingCounters
+	// work and sending ration the event loop and the queue to the switch.
+	work, sending debt
+	// statics has the ports of each static group, whether or not a limit has refused it.
+	statics map[netip.Addr]portList
 	// surveyed is when any querier that exists has been heard.
 	surveyed time.Time
 	// refusal is the switch's, and has everything flooded until refusalEnds.
@@ -33,6 +39,7 @@ type service struct {
 	insatiable, learning portList
 	// routers are all router ports, and upstream the ports that get reports.
 	routers, upstream portList
+	domains           map[domain]domainRouters
 	ipv4, ipv6        family
 	reports           target
 	written           *fib.Snooping
@@ -46,6 +53,18 @@ type service struct {
 	dirtyLinks   set[*link]
 	dirtyEntries set[fib.GroupKey]
 	allDirty     bool
+}
+
+// domain is the links whose groups the switch cannot tell apart.
+type domain struct {
+	vlan ether.VLANID
+	ipv6 bool
+}
+
+// domainRouters are the router ports of a domain, and how many of its links have any.
+type domainRouters struct {
+	ports portList
+	links int
 }
 
 // family is what a service does with the unregistered groups of IPv4 or of IPv6.
@@ -82,6 +101,7 @@ func (s *service) update(next *Service) {
 	}
 	s.Service = next
 	s.setPorts(next.Ports)
+	s.setStatics()
 }
 
 func (s *service) close() {
@@ -127,6 +147,10 @@ func (s *service) solicit() {
 }
 
 func (s *service) hear(p *port, h multicast.Heard) {
+	if s.work.owed(s.now) > maxDebt {
+		s.refuse(p, status.MissedMessage)
+		return
+	}
 	if h.Malformed {
 		s.count(status.MalformedMessage, 1)
 		return
@@ -170,6 +194,13 @@ func (s *service) decide() {
 
 // survey works out what holds for all of a service's groups.
 func (s *service) survey() {
+	s.charge(1, len(s.ports)+len(s.links)*(len(s.routers)+len(s.statics)+1))
+	if s.reports.starved || s.refusal != nil {
+		// Reports have been reaching hosts, which may have withheld their own.
+		for _, p := range s.ports {
+			p.overflow()
+		}
+	}
 	next := s.settle()
 	for _, l := range s.links {
 		l.joinStatic()
@@ -208,6 +239,7 @@ func (s *service) survey() {
 			s.upstream = append(s.upstream, q.Port)
 		}
 	}
+	s.surveyDomains()
 	s.routers = s.routers.sorted()
 	s.upstream = append(s.upstream, s.routers...).sorted()
 
@@ -219,6 +251,18 @@ func (s *service) survey() {
 		s.written = snooping
 		lazymap.Put(&s.delta.Snooping, s.vsi, snooping)
 	}
+}
+
+func (s *service) surveyDomains() {
+	domains := map[domain]domainRouters{}
+	for _, l := range s.links {
+		if d := domains[l.domain()]; len(l.routers) > 0 {
+			domains[l.domain()] = domainRouters{append(d.ports, l.routers...).sorted(), d.links + 1}
+		}
+	}
+	same := func(a, b domainRouters) bool { return a.links == b.links && slices.Equal(a.ports, b.ports) }
+	s.allDirty = s.allDirty || !maps.EqualFunc(domains, s.domains, same)
+	s.domains = domains
 }
 
 // settle ends the waits that are over, and returns when the next may be.

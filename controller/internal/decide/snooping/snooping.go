@@ -71,6 +71,7 @@ type Table struct {
 	now           time.Time
 	delta         fib.Delta
 	frames        []Frame
+	sending       debt
 }
 
 // New returns a Table for a switch that holds so many groups. Its frames come from mac.

@@ -187,7 +187,28 @@ func TestAServiceThatTheSwitchRefusedFloodsForAWhile(t *testing.T) {
 	}
 	r.expectCount(status.SnoopingRefused, 1)
 	r.wait(refusalPause)
+	r.expect(news, all...)
+	r.round()
 	r.expect(news, uplink, ac1)
+}
+
+func TestGroupsAreFloodedWhileReportsAre(t *testing.T) {
+	r := settledRig(t, nil)
+	r.join(ac1, news)
+	r.join(ac3, news)
+	r.table.ids.highest, r.table.ids.released, r.table.ids.uncommitted = fib.MaxReplications, nil, 0
+	r.stalled = true
+	r.setPoint(ac3, intent.SnoopedPoint{Router: true})
+	r.apply()
+	r.wait(retryInterval)
+	r.expectReports(all...)
+	r.expect(news, all...)
+
+	r.stalled = false
+	r.wait(5 * sec)
+	r.round()
+	r.expectReports(uplink, ac3, pw1, pw2)
+	r.expect(news, uplink, ac1, ac3)
 }
 
 func TestVLANsHaveTheirOwnJoinsAndQueriers(t *testing.T) {
@@ -211,6 +232,17 @@ func TestVLANsHaveTheirOwnJoinsAndQueriers(t *testing.T) {
 		r.expect(sport, all...)
 		r.expect(unseen, uplink)
 	}
+}
+
+func TestAJoinInOneVLANTakesNoGroupFromTheRoutersOfAnother(t *testing.T) {
+	r := newRig(t, nil)
+	r.tags = multicast.Tags{{TPID: ether.TPID8100, VLAN: 10}}
+	r.round(func() { r.join(ac1, news) })
+	r.wait(125 * sec)
+	r.expect(news, uplink, ac1)
+	r.tags[0].VLAN = 20
+	r.hello(pw1)
+	r.expect(news, uplink, ac1, pw1)
 }
 
 func TestGroupsWithOneKeyGoToThePortsOfAll(t *testing.T) {
@@ -280,6 +312,14 @@ func TestAStaticJoinIsReportedAsAHostWould(t *testing.T) {
 	r.expectNothingLeft()
 }
 
+func TestAStaticJoinBeyondALimitIsStillReported(t *testing.T) {
+	r := settledRig(t, func(r *rig) {
+		r.setPoint(ac1, intent.SnoopedPoint{Static: []netip.Addr{news, sport}, MaxJoins: 1})
+	})
+	r.expectSent("1 {2 [{2 239.1.1.1 []}]}", "1 {2 [{2 239.1.1.2 []}]}", "5 {2 [{2 239.1.1.1 []}]}", "5 {2 [{2 239.1.1.2 []}]}",
+		"6 {2 [{2 239.1.1.1 []}]}", "6 {2 [{2 239.1.1.2 []}]}")
+}
+
 func routerAt(port fib.BridgePortID) netip.Addr {
 	return netip.AddrFrom4([4]byte{203, 0, 113, byte(port)})
 }
@@ -310,6 +350,19 @@ func TestPIMJoinsNarrowAGroupOnlyIfAsked(t *testing.T) {
 			r.expect(news, uplink, ac1, ac2, ac3, pw1)
 		}
 	}
+}
+
+func TestPIMDoesNotNarrowAGroupWhoseReportsMaySuppressAHost(t *testing.T) {
+	r := settledRig(t, func(r *rig) { r.config.PIM = true })
+	for _, port := range []fib.BridgePortID{uplink, ac1, ac2, pw1} {
+		r.hello(port)
+	}
+	r.pimJoin(ac1, pw1, news)
+	r.join(ac3, news)
+	r.expect(news, ac1, ac3, pw1)
+	older := &membership.Report{Version: membership.V2, Records: []membership.Record{{Type: membership.IsExclude, Group: news}}}
+	r.hear(ac3, multicast.Packet{Membership: membership.Message{Report: older}})
+	r.expect(news, uplink, ac1, ac2, ac3, pw1)
 }
 
 func TestRoutersNeedNoQuerierButHostsDo(t *testing.T) {

@@ -27,17 +27,36 @@ type statics struct {
 	announceAt time.Time
 }
 
+// setStatics reads the static groups, and reports those that have changed.
+func (s *service) setStatics() {
+	old := s.statics
+	s.statics = nil
+	for _, p := range s.Ports {
+		for _, group := range s.ports[p.ID].config.Static {
+			lazymap.Put(&s.statics, group, append(s.statics[group], p.ID))
+		}
+	}
+	for _, groups := range []map[netip.Addr]portList{old, s.statics} {
+		for group := range groups {
+			if !slices.Equal(old[group], s.statics[group]) {
+				for _, l := range s.links {
+					l.report(group)
+				}
+			}
+		}
+	}
+}
+
 // joinStatic makes the static joins those of the configuration.
 func (l *link) joinStatic() {
 	s := l.service
 	l.leaveStatic(func(id fib.BridgePortID, group netip.Addr) bool {
-		return !slices.Contains(s.ports[id].config.Static, group)
+		return !slices.Contains(s.statics[group], id)
 	})
-	for id, p := range s.ports {
-		for _, group := range p.config.Static {
-			if group.Is6() == l.ipv6 && !slices.Contains(l.static[group], id) && p.overflowed.IsZero() && l.Admit(id, group) {
+	for group, ports := range s.statics {
+		for _, id := range ports {
+			if group.Is6() == l.ipv6 && !slices.Contains(l.static[group], id) && s.ports[id].overflowed.IsZero() && l.Admit(id, group) {
 				lazymap.Put(&l.static, group, append(l.static[group], id))
-				l.report(group)
 			}
 		}
 	}
@@ -50,7 +69,6 @@ func (l *link) leaveStatic(leaves func(fib.BridgePortID, netip.Addr) bool) {
 				return false
 			}
 			l.Release(id, group)
-			l.report(group)
 			return true
 		})
 		if len(l.static[group]) == 0 {
@@ -61,30 +79,36 @@ func (l *link) leaveStatic(leaves func(fib.BridgePortID, netip.Addr) bool) {
 
 func (l *link) answer(q membership.Query) {
 	if !q.Group.IsValid() {
-		for group := range l.static {
+		l.service.charge(0, len(l.service.statics))
+		for group := range l.service.statics {
 			l.report(group)
 		}
-	} else if l.static[q.Group] != nil {
+	} else if l.service.statics[q.Group] != nil {
 		l.report(q.Group)
 	}
 }
 
 func (l *link) report(group netip.Addr) {
+	if group.Is6() != l.ipv6 {
+		return
+	}
 	lazymap.Put(&l.unreported, group, struct{}{})
 	l.announceAt = deadline.Earliest(l.announceAt, l.service.now.Add(announceDelay))
 	l.touch()
 }
 
-// announce sends the reports that are due, in the querier's version, wherever a host's would go.
+// announce sends the reports that are due and have room, in the querier's version, wherever a host's would go.
 func (l *link) announce() {
 	s := l.service
 	if !deadline.Due(l.announceAt, s.now) {
 		return
 	}
-	groups := slices.SortedFunc(maps.Keys(l.unreported), netip.Addr.Compare)
-	l.unreported, l.announceAt = nil, time.Time{}
 	querier, present := l.members.Querier()
 	if !present {
+		l.unreported, l.announceAt = nil, time.Time{}
+		return
+	}
+	if l.announceAt = s.now.Add(announceDelay); !s.maySend(0) {
 		return
 	}
 	inReport := 1
@@ -95,18 +119,28 @@ func (l *link) announce() {
 	if m := s.mac; l.ipv6 {
 		from = netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
 	}
-	for _, to := range s.upstream {
-		for records := range slices.Chunk(l.records(groups, s.ports[to]), inReport) {
-			l.send(to, from, membership.Message{Report: &membership.Report{Version: querier.Version, Records: records}})
+	for groups := range slices.Chunk(slices.SortedFunc(maps.Keys(l.unreported), netip.Addr.Compare), inReport) {
+		if !s.maySend(0) {
+			return
+		}
+		for _, to := range s.upstream {
+			if records := l.records(groups, s.ports[to]); records != nil {
+				s.payForFrame()
+				l.send(to, from, membership.Message{Report: &membership.Report{Version: querier.Version, Records: records}})
+			}
+		}
+		for _, group := range groups {
+			delete(l.unreported, group)
 		}
 	}
+	l.unreported, l.announceAt = nil, time.Time{}
 }
 
 // records has a join for each group with a static port that frames from p could reach, and a leave for each with none at all.
 func (l *link) records(groups []netip.Addr, p *port) (records []membership.Record) {
 	reachable := func(id fib.BridgePortID) bool { return id != p.ID && (p.Mesh == 0 || p.Mesh != l.Mesh(id)) }
 	for _, group := range groups {
-		switch ports := l.static[group]; {
+		switch ports := l.service.statics[group]; {
 		case !p.Path.Forwarding:
 		case len(ports) == 0:
 			records = append(records, membership.Record{Type: membership.ToInclude, Group: group})

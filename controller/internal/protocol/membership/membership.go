@@ -24,6 +24,10 @@ type Bridge interface {
 	Release(port fib.BridgePortID, group netip.Addr)
 	// FastLeave says that a port has one listener, whose leave needs no query.
 	FastLeave(fib.BridgePortID) bool
+	// Changed is told when Suppressed may have become true for a group.
+	Changed(group netip.Addr)
+	// MayQuery is asked before each query of our own. One that it allows must be sent.
+	MayQuery(general bool) bool
 }
 
 // Machine is the state of one address family in one VLAN.
@@ -47,6 +51,8 @@ type member struct {
 	sources []source
 	// v1Until is how long a host is present that ignores a group's own query (RFC 2236, 4).
 	v1Until time.Time
+	// older says that a host has reported in a version before V3.
+	older bool
 }
 
 type source struct {
@@ -75,8 +81,13 @@ func (m *Machine) Report(port fib.BridgePortID, report Report, now time.Time) {
 		key := memberKey{r.Group, port}
 		switch r.Type {
 		case IsExclude, ToExclude:
-			if who := m.join(key, anySource, now); who != nil && report.Version == V1 {
+			who := m.join(key, anySource, now)
+			if who != nil && report.Version == V1 {
 				who.v1Until = now.Add(m.timing.membership())
+			}
+			if who != nil && report.Version < V3 && !who.older {
+				who.older = true
+				m.bridge.Changed(r.Group)
 			}
 		case IsInclude, Allow:
 			m.join(key, r.Sources, now)
@@ -204,6 +215,17 @@ func (m *Machine) Tick(now time.Time) []Query {
 // Listeners yields the ports that want a group, in no order.
 func (m *Machine) Listeners(group netip.Addr) iter.Seq[fib.BridgePortID] {
 	return maps.Keys(m.groups[group])
+}
+
+// Suppressed reports whether a group may have unknown listeners on the ports that get its
+// reports. Before V3, a host that hears another's report withholds its own.
+func (m *Machine) Suppressed(group netip.Addr) bool {
+	for _, who := range m.groups[group] {
+		if who.older {
+			return true
+		}
+	}
+	return false
 }
 
 // Routers yields the ports on which a router's queries arrive, in no order.

@@ -55,6 +55,8 @@ func (r *rig) Admit(port fib.BridgePortID, _ netip.Addr) bool {
 }
 
 func (r *rig) Release(fib.BridgePortID, netip.Addr) { r.joins-- }
+func (r *rig) Changed(netip.Addr)                   {}
+func (r *rig) MayQuery(bool) bool                   { return true }
 func (r *rig) FastLeave(port fib.BridgePortID) bool { return port == single }
 
 func (r *rig) wait(d time.Duration) {

@@ -15,6 +15,8 @@ const (
 	lastMemberInterval = time.Second
 	// solicitDelay lets the port that called for a query come up at both its ends.
 	solicitDelay = time.Second
+	// retryDelay follows a general query for which there was no room.
+	retryDelay = 200 * time.Millisecond
 	// transitTime is allowed for the last answer to a query.
 	transitTime = 500 * time.Millisecond
 )
@@ -150,6 +152,9 @@ func (m *Machine) tickQuerying(now time.Time) (queries []Query) {
 		m.Query(0, m.config.Address, q, now)
 		queries = append(queries, q)
 	}
+	if deadline.Due(m.nextQuery, now) && !m.bridge.MayQuery(true) {
+		m.nextQuery = now.Add(retryDelay)
+	}
 	if deadline.Due(m.nextQuery, now) {
 		if m.nextQuery = now.Add(m.config.Interval); m.startup > 0 {
 			m.nextQuery, m.startup = now.Add(m.config.Interval/4), m.startup-1
@@ -157,6 +162,10 @@ func (m *Machine) tickQuerying(now time.Time) (queries []Query) {
 		ask(netip.Addr{}, m.config.MaxResponse)
 	}
 	for group := range m.lastMember.Expired(now) {
+		if !m.bridge.MayQuery(false) {
+			delete(m.toAsk, group) // The join lasts until it is too old.
+			continue
+		}
 		ask(group, lastMemberInterval)
 		if m.toAsk[group]--; m.toAsk[group] > 0 {
 			m.lastMember.Set(group, now.Add(lastMemberInterval))

@@ -33,9 +33,9 @@ func (m *Machine) Outgoing(group netip.Addr) (ports []fib.BridgePortID) {
 				add(j.port)
 			}
 		}
-		for addr, n := range m.neighbors {
-			if m.suppression && addr != key.upstream && t.began.Before(m.bridge.Watched(n.Port)) {
-				add(n.Port)
+		for port := range m.ports {
+			if m.suppression && port != upstream && (t.contested || t.began.Before(m.bridge.Watched(port))) {
+				add(port)
 			}
 		}
 	}

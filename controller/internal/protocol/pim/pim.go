@@ -4,7 +4,7 @@
 // RFC 8220 lets a PE merely snoop only where no router suppresses its joins. But a router
 // suppresses only the joins that repeat its first, and never a prune. So joins are kept for
 // each router, and another's join refreshes them. Only a tree that is older than our
-// view of a port can have a router there of which we know nothing.
+// view of a port, or that an assert may have moved, can have a router of which we know nothing.
 package pim
 
 import (
@@ -48,6 +48,7 @@ type Machine struct {
 	revision  int
 	// These follow from the neighbours.
 	dr          netip.Addr
+	ports       map[fib.BridgePortID]struct{}
 	suppression bool
 	pruneDelay  time.Duration
 
@@ -60,7 +61,10 @@ type treeKey struct{ source, upstream netip.Addr }
 
 type tree struct {
 	began time.Time
-	joins map[netip.Addr]*join // by downstream router
+	// contested says that the source was also joined through another upstream router. After an
+	// assert a router follows the winner, and its first join there may be suppressed (RFC 7761, 4.5.5).
+	contested bool
+	joins     map[netip.Addr]*join // by downstream router
 }
 
 type joinKey struct {
@@ -101,8 +105,10 @@ func (m *Machine) Hello(port fib.BridgePortID, from netip.Addr, h Hello, now tim
 func (m *Machine) neighborsChanged() {
 	m.revision++
 	m.dr, m.suppression, m.pruneDelay = netip.Addr{}, false, defaultPruneDelay
+	m.ports = map[fib.BridgePortID]struct{}{}
 	byPriority := true
 	for _, n := range m.neighbors {
+		m.ports[n.Port] = struct{}{}
 		byPriority = byPriority && n.HasPriority
 		m.suppression = m.suppression || !n.Tracking
 		m.pruneDelay = max(m.pruneDelay, n.PruneDelay)
@@ -157,6 +163,11 @@ func (m *Machine) join(k joinKey, port fib.BridgePortID, now, until time.Time) {
 	t := m.groups[k.group][k.treeKey]
 	if t == nil {
 		t = &tree{began: now, joins: map[netip.Addr]*join{}}
+		for upstream := range m.neighbors {
+			if rival := m.groups[k.group][treeKey{k.source, upstream}]; rival != nil {
+				t.contested, rival.contested = true, true
+			}
+		}
 		m.groups[k.group][k.treeKey] = t
 	}
 	t.joins[k.router] = &join{port: port, generation: m.neighbors[k.router].GenerationID}
@@ -164,9 +175,8 @@ func (m *Machine) join(k joinKey, port fib.BridgePortID, now, until time.Time) {
 	if !m.suppression {
 		return
 	}
-	for router, j := range t.joins {
-		n, alive := m.neighbors[router]
-		if alive && !j.prunePending && (j.generation == 0 || j.generation == n.GenerationID) {
+	for router, n := range m.neighbors {
+		if j := t.joins[router]; j != nil && !j.prunePending && (j.generation == 0 || j.generation == n.GenerationID) {
 			m.prolong(joinKey{k.group, k.treeKey, router}, until)
 		}
 	}
@@ -226,6 +236,9 @@ func (m *Machine) Tick(now time.Time) {
 
 // Neighbors yields the routers, in no order.
 func (m *Machine) Neighbors() iter.Seq2[netip.Addr, Neighbor] { return maps.All(m.neighbors) }
+
+// NeighborCount returns how many routers there are.
+func (m *Machine) NeighborCount() int { return len(m.neighbors) }
 
 // DR returns the designated router, or the zero Addr.
 func (m *Machine) DR() netip.Addr { return m.dr }

@@ -152,6 +152,15 @@ func TestARouterMayHaveJoinedBeforeItsPortWasWatched(t *testing.T) {
 	r.expect(ac1, ac4)
 }
 
+func TestARouterMayFollowAnAssertWithoutAJoin(t *testing.T) {
+	r := newRig(t, suppressing, ac1, ac2, ac3, ac4)
+	r.join(ac1, ac3)
+	r.join(ac2, ac4)
+	// ac4's router wins, and ac2's joins suppress those that ac1's would send to it.
+	r.repeat(ac2, ac4)
+	r.expect(ac1, ac2, ac3, ac4)
+}
+
 func TestHellosElectTheDRAndAreBounded(t *testing.T) {
 	r := newRig(t, Hello{Holdtime: 105 * sec, HasPriority: true, Priority: 1}, ac2, ac3)
 	expectDR := func(want netip.Addr) {
