@@ -163,7 +163,7 @@ func TestKernelLeavesNothingAfterAStopOrCleanup(t *testing.T) {
 			"a start with the interpreter": func() {
 				pe.Kill()
 				args := pe.Args
-				pe.Args = append(args, "--datapath", "user")
+				pe.Args = slices.Concat(args, []string{"--datapath", "user"})
 				up(t, l)
 				awaitReach(l, h1, h1.Frame(vnet.Broadcast), h2)
 				pe.Stop()

@@ -114,9 +114,10 @@ func (p *pipeline) readCounters(filter *p4v1.CounterEntry, r *reply) error {
 				more = p.image.Count(a.name, int(index.GetIndex()))
 			}
 			e := &p4v1.CounterEntry{CounterId: a.id, Index: index, Data: counterData(&a.cells[index.GetIndex()], more)}
-			if unit := p.counterUnits[a.id]; unit == configv1.CounterSpec_PACKETS {
+			switch p.counterUnits[a.id] {
+			case configv1.CounterSpec_PACKETS:
 				e.Data.ByteCount = 0
-			} else if unit == configv1.CounterSpec_BYTES {
+			case configv1.CounterSpec_BYTES:
 				e.Data.PacketCount = 0
 			}
 			return &p4v1.Entity{Entity: &p4v1.Entity_CounterEntry{CounterEntry: e}}

@@ -44,9 +44,10 @@ func parserDepth(l *engine.Listing) int {
 		for _, next := range l.Successors(pc) {
 			depth = max(depth, from(next))
 		}
-		if in := l.Code[pc]; in.Op == engine.OpExtract {
+		switch in := l.Code[pc]; in.Op {
+		case engine.OpExtract:
 			depth += l.Headers[in.Imm].Size
-		} else if in.Op == engine.OpLookahead {
+		case engine.OpLookahead:
 			depth = max(depth, lookaheadBytes(in))
 		}
 		known[pc] = depth

@@ -97,9 +97,10 @@ func (c *compiler) wireHeaders() []*engine.Header {
 		wire.Add(h.Valid)
 	}
 	for _, in := range c.Code {
-		if in.Op == engine.OpExtract {
+		switch in.Op {
+		case engine.OpExtract:
 			wire.Add(c.Headers[in.Imm].Valid)
-		} else if in.Op == engine.OpCopy {
+		case engine.OpCopy:
 			wire.Add(in.Dst, in.A)
 		}
 	}
