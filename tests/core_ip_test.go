@@ -93,7 +93,7 @@ func TestPseudowiresOverIP(t *testing.T) {
 				broadcastsReachAll(l.Hosts, vnet.CTag(vlan))
 			}
 			n.checkHeaders(t, l, encapsulation)
-			n.checkRefusals(l)
+			n.checkRefusals(t, l)
 		}
 	})
 }
@@ -133,7 +133,7 @@ func (n ipNetwork) checkHeaders(t *testing.T, l *lab.Lab, encapsulation string) 
 }
 
 // checkRefusals has the router send pe2 altered copies of a good packet.
-func (n ipNetwork) checkRefusals(l *lab.Lab) {
+func (n ipNetwork) checkRefusals(t *testing.T, l *lab.Lab) {
 	tap, f := l.Tap(n.pe2.Cores[0].End), n.h1.Frame(vnet.Broadcast)
 	l.Check(n.h1.Send(f))
 	good := l.AwaitFrame(tap, f.SamePayload)
@@ -175,7 +175,7 @@ func (n ipNetwork) checkRefusals(l *lab.Lab) {
 
 // A user's first try: the flag on one PE and then on both, over a network whose MTU is too small.
 func TestTransportFlagIsEnough(t *testing.T) {
-	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
+	onEmbedded(t, func(_ *testing.T, l *lab.Lab) {
 		n := newIPNetwork(l)
 		l.Start()
 		add := "service add blue --id 100 --ac ac0 --peer "
