@@ -64,7 +64,7 @@ func (l *Layout) Apply(d fib.Delta) {
 	for id, n := range keep(&l.wanted.NextHops, d.NextHops) {
 		l.Set(Owner{NextHop, uint64(id)}, l.nextHop(id, n))
 	}
-	for id, g := range d.PathGroups {
+	for id, g := range keep(&l.wanted.PathGroups, d.PathGroups) {
 		l.Set(Owner{PathGroup, uint64(id)}, l.pathGroup(id, g))
 	}
 	for addr, p := range d.TunnelPeers {

@@ -123,7 +123,9 @@ func (l *Layout) coreLink(id fib.CoreLinkID, link *fib.CoreLink) (entries list) 
 		role = entry.WithoutMPLSArgs{}.Value()
 	}
 	entries.add(key.Key(), role)
-	entries.add(entry.RouterMACKey{Port: port, VLAN: id.VLAN, MAC: link.MAC}.Key(), entry.NoActionArgs{}.Value())
+	if link.MAC != (ether.MAC{}) {
+		entries.add(entry.RouterMACKey{Port: port, VLAN: id.VLAN, MAC: link.MAC}.Key(), entry.NoActionArgs{}.Value())
+	}
 	entries.add(entry.CoreMTUKey(key).Key(), limit)
 	return entries
 }
@@ -137,7 +139,7 @@ func (l *Layout) counterCell(id fib.CoreLinkID, key entry.Key) uint16 {
 	}
 	v := l.Wanted(key)
 	cell := v.Link()
-	if v.Action() != entry.Subinterface || taken[cell] {
+	if v.Action() != entry.Subinterface || int(cell) >= len(taken) || taken[cell] {
 		cell = uint16(max(slices.Index(taken[:], false), 0))
 		l.FreshLink(cell)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
 // Owner is the wanted object that an entry stands for. The zero value is none.
@@ -42,6 +43,11 @@ func coreLinkOwner(id fib.CoreLinkID) Owner {
 	return Owner{CoreLink, uint64(id.Port)<<16 | uint64(id.VLAN)}
 }
 
+// coreLinkOf is the inverse of coreLinkOwner.
+func coreLinkOf(o Owner) fib.CoreLinkID {
+	return fib.CoreLinkID{Port: fib.PortID(o.ID >> 16), VLAN: ether.VLANID(o.ID) & wholeVLAN}
+}
+
 func tunnelPeerOwner(addr netip.Addr) Owner {
 	return Owner{TunnelPeer, uint64(binary.BigEndian.Uint32(addr.AsSlice()))}
 }
@@ -54,25 +60,6 @@ func groupOwner(k fib.GroupKey) Owner {
 		id++
 	}
 	return Owner{Group, id}
-}
-
-// Answerable returns the owner in whose outcome that of o is reported.
-func (l *Layout) Answerable(o Owner) Owner {
-	switch o.Kind {
-	case Attachment:
-		if join := l.Wanted(entry.CircuitKey{Circuit: fib.CircuitID(o.ID)}.Key()); join != entry.Absent {
-			return Owner{VSI, uint64(join.VSI())}
-		}
-	case PathGroup:
-		return Owner{NextHop, o.ID}
-	case Replication:
-		if r := l.wanted.Replications[fib.ReplicationID(o.ID)]; r != nil {
-			return Owner{Snooping, uint64(r.VSI)}
-		}
-	case Group:
-		return Owner{Snooping, o.ID >> groupVSIShift}
-	}
-	return o
 }
 
 // Owners works out whose each entry is, given only the entries. That is how a

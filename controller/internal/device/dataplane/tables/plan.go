@@ -1,6 +1,8 @@
 package tables
 
 import (
+	"slices"
+
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/layout"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
@@ -56,10 +58,13 @@ func (s *Store) plan() *plan {
 
 func (s *Store) stageOf(k entry.Key, c *cell) stage {
 	if c.want == entry.Absent {
+		if k.Table == entry.RouterMAC && s.linkEnds(k) {
+			return stop
+		}
 		return removalStage(k)
 	}
 	switch k.Table {
-	case entry.NextHop, entry.Tunnel:
+	case entry.NextHop, entry.Tunnel, entry.EgressMember, entry.MixedPort, entry.CoreMTU:
 		if c.have == entry.Absent {
 			return stop
 		}
@@ -72,12 +77,11 @@ func (s *Store) stageOf(k entry.Key, c *cell) stage {
 			return release
 		}
 		return connect
-	case entry.EgressMember:
-		// Without it a member sends every copy, and with another aggregate's, none.
-		if c.have == entry.Absent {
-			return stop
+	case entry.Member:
+		// A new member must not meet the core links and ACs that its aggregate is losing.
+		if c.have == entry.Absent || c.have.Port() != c.want.Port() {
+			return activate
 		}
-		return releaseLast
 	case entry.LSP:
 		if c.want.Action() == entry.LSPMultipath {
 			return activate
@@ -94,8 +98,13 @@ func (s *Store) stageOf(k entry.Key, c *cell) stage {
 
 func removalStage(k entry.Key) stage {
 	switch k.Table {
-	case entry.Circuit, entry.CorePort, entry.Unicast, entry.Snooping:
+	case entry.Circuit, entry.Member, entry.Unicast, entry.Snooping:
 		return stop
+	case entry.EgressMember:
+		return prepare
+	case entry.CorePort:
+		// It is the most specific match: any sooner, a wider AC would take its VLAN for a moment.
+		return activate - 1
 	case entry.FloodGroup:
 		if layout.IsSnoopingGroup(k.FloodGroupKey().Group) {
 			return releaseLast
@@ -107,11 +116,17 @@ func removalStage(k entry.Key) stage {
 		return dismiss + rank(k) - layout.PriorityDefault
 	case entry.PW:
 		return dismiss
-	case entry.NextHop, entry.Tunnel, entry.EgressMember:
+	case entry.NextHop, entry.Tunnel:
 		return releaseLast
 	default:
 		return release
 	}
+}
+
+// linkEnds reports whether a key of entry.RouterMAC is that of a core link that is no longer wanted.
+func (s *Store) linkEnds(k entry.Key) bool {
+	mac := k.RouterMACKey()
+	return !s.layout.IsMark(k) && s.want(entry.CorePortKey{Port: mac.Port, VLAN: mac.VLAN}.Key()) == entry.Absent
 }
 
 func rank(k entry.Key) stage {
@@ -120,6 +135,9 @@ func rank(k entry.Key) stage {
 
 // interim returns the value that a cell must have while egress entries change.
 func (s *Store) interim(k entry.Key, c *cell) entry.Value {
+	if c.have != entry.Absent && (k.Table == entry.Bucket || k.Table == entry.EgressBucket) {
+		return s.interimBucket(c)
+	}
 	// A snooping group that is about to go still gets frames.
 	if c.have == entry.Absent || c.want == entry.Absent && (k.Table != entry.FloodGroup || removalStage(k) == stop) {
 		return c.have
@@ -127,6 +145,10 @@ func (s *Store) interim(k entry.Key, c *cell) entry.Value {
 	switch k.Table {
 	case entry.Circuit:
 		if c.have.VSI() != c.want.VSI() || c.have.BridgePort() != c.want.BridgePort() {
+			return entry.Absent
+		}
+	case entry.Member:
+		if c.have.Port() != c.want.Port() {
 			return entry.Absent
 		}
 	case entry.Unicast:
@@ -139,11 +161,36 @@ func (s *Store) interim(k entry.Key, c *cell) entry.Value {
 	return c.have
 }
 
-func (s *Store) egress(bridgePort fib.BridgePortID) cell {
-	if c := s.cells[entry.Egress][entry.EgressKey{BridgePort: bridgePort}.Key()]; c != nil {
+// peek returns a copy of a cell, which is zero if there is none.
+func (s *Store) peek(k entry.Key) cell {
+	if c := s.cells[k.Table][k]; c != nil {
 		return *c
 	}
 	return cell{}
+}
+
+func (s *Store) egress(bridgePort fib.BridgePortID) cell {
+	return s.peek(entry.EgressKey{BridgePort: bridgePort}.Key())
+}
+
+func (s *Store) membership(port uint32) cell { return s.peek(entry.EgressMemberKey{Port: port}.Key()) }
+
+// leaves reports whether a port is leaving an aggregate. None of that one's frames may reach it
+// once egress knows it by another: it would send every copy, and guard the wrong core VLANs.
+func (s *Store) leaves(port uint32) bool {
+	m := s.membership(port)
+	return m.have != entry.Absent && m.have != m.want
+}
+
+// interimBucket takes a bucket from a member that leaves. One that joins is not ready for it yet.
+func (s *Store) interimBucket(c *cell) entry.Value {
+	if !s.leaves(c.have.MemberPort()) {
+		return c.have
+	}
+	if m := s.membership(c.want.MemberPort()); m.have != m.want {
+		return entry.Absent
+	}
+	return c.want
 }
 
 // rewired reports whether a bridge port's old physical port must not meet its new
@@ -171,7 +218,7 @@ func (s *Store) interimGroup(c *cell) entry.Value {
 			replicas = append(replicas, r)
 		}
 	}
-	return entry.Group(replicas)
+	return entry.Group(slices.DeleteFunc(replicas, func(r entry.Replica) bool { return s.leaves(r.Port) }))
 }
 
 // shrinksLate reports whether a group loses a replica that frames need until the

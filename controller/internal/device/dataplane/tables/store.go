@@ -175,6 +175,8 @@ func (s *Store) take() bool {
 		s.sweep()
 	} else if p.Whole {
 		s.sweepUnconfigured()
+	} else if len(p.CoreLinks) > 0 {
+		s.sweepNextHops()
 	}
 	return p.changed
 }
@@ -208,6 +210,11 @@ func (s *Store) sweepUnconfigured() {
 			s.set(owner, nil)
 		}
 	}
+	s.sweepNextHops()
+}
+
+// sweepNextHops removes the adopted ones whose core link is gone.
+func (s *Store) sweepNextHops() {
 	for _, c := range s.cells[entry.NextHop] {
 		if !s.adopted[c.owner] {
 			continue

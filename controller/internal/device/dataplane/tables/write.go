@@ -212,12 +212,19 @@ func (s *Store) resetCounters(ctx context.Context, c *p4rt.Client) error {
 
 // report sends a result if one is owed, or if an outcome has changed.
 func (s *Store) report(owed bool) {
-	var failing map[layout.Owner]error
+	var refused, failing map[layout.Owner]error
 	result := fib.Result{Seq: s.seq}
 	for k, err := range s.failed {
 		c := s.cells[k.Table][k]
 		result.Lingering = result.Lingering || c.have != entry.Absent
-		lazymap.Put(&failing, s.layout.Answerable(c.owner), err)
+		for _, owner := range s.layout.Impaired(k, c.owner) {
+			lazymap.Put(&refused, owner, err)
+		}
+	}
+	for owner, err := range refused {
+		for _, answerable := range s.layout.Answerable(owner) {
+			lazymap.Put(&failing, answerable, err)
+		}
 	}
 	note := func(owner layout.Owner, err error) {
 		switch owner.Kind {
