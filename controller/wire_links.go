@@ -94,16 +94,17 @@ func (t *term) linkMTU(i *intent.Interface) int {
 }
 
 // setCoreLinks follows the configuration at once, not the host's report of it: a
-// VLAN that has become a customer's must not pass for a core link meanwhile.
+// VLAN that has become a customer's must not pass for a core link meanwhile, and a
+// core link that lacks its twin must not fall to an AC that takes the rest of its port.
 func (t *term) setCoreLinks() {
 	links := map[fib.CoreLinkID]transport.Link{}
 	for i, l := range t.coreLinks() {
+		link := transport.Link{Name: l.Name, Cause: "it has no twin", MTU: t.linkMTU(i), NoMPLS: t.config.Router.NoMPLS[l.Name]}
 		if twin := t.twins[l.ID]; twin != nil {
-			cause := t.whyDown(i, twin)
-			links[l.ID] = transport.Link{
-				Name: l.Name, MAC: twin.MAC, Up: cause == "", Cause: cause, MTU: t.linkMTU(i), NoMPLS: t.config.Router.NoMPLS[l.Name],
-			}
+			link.MAC, link.Cause = twin.MAC, t.whyDown(i, twin)
 		}
+		link.Up = link.Cause == ""
+		links[l.ID] = link
 	}
 	t.transport.SetLinks(links)
 }

@@ -135,7 +135,7 @@ func (k *check) borrowAddress(c *cursor, l *CoreLink) {
 	switch {
 	case addrs == nil:
 		ref.fail("interface", "subinterface %d of %q has no address to lend", index, l.Lender)
-	case l.Enabled && !(sub.Leaf("config/enabled").Bool() && k.interfaceNode(l.Lender).Leaf("config/enabled").Bool()):
+	case l.Enabled && (!sub.Leaf("config/enabled").Bool() || !k.interfaceNode(l.Lender).Leaf("config/enabled").Bool()):
 		ref.fail("interface", "subinterface %d of %q is disabled, so it has no address to lend", index, l.Lender)
 	case l.Enabled:
 		l.Addresses = []netip.Prefix{netip.PrefixFrom(slices.MinFunc(addrs, netip.Addr.Compare), 32)}
