@@ -138,7 +138,7 @@ func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 		r.Check(err)
 		flows = append(flows, flow)
 	}
-	far := r.Island.Host
+	far := r.Host
 	for _, vlan := range ringVLANs {
 		start(r.near, far, r.near.Frame(vnet.Broadcast).Tagged(vnet.CTag(vlan)))
 		start(far, r.near, far.Frame(vnet.Broadcast).Tagged(vnet.CTag(vlan)))

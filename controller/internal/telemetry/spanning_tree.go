@@ -109,10 +109,10 @@ func writeTreePort(e *gnmi.Editor, p stp.Port) {
 	e.Set("neighbor", text(p.Neighbor.String()))
 	e.Set("detail", text(p.Gate.String()))
 	e.Set("forward-transisitions", number(p.ForwardTransitions))
-	switch {
-	case p.Gate == stp.LinkDown:
+	switch p.Gate {
+	case stp.LinkDown:
 		e.Set("port-state", name("DISABLED"))
-	case p.Gate == stp.Open:
+	case stp.Open:
 		e.Set("port-state", name("FORWARDING"))
 	default:
 		e.Set("port-state", choose(p.Learning, "LEARNING", "BLOCKING"))
