@@ -12,7 +12,7 @@ import (
 )
 
 // snoopingRefusals are the counters that call for an operator's attention.
-var snoopingRefusals = []string{"malformed", "missed", "point-limit", "service-limit", "table-full", "no-replication", "switch-refused"}
+var snoopingRefusals = []string{"malformed", "missed", "point-limit", "service-limit", "table-full", "no-replication", "switch-refused", "unasked"}
 
 var floodingReasons = map[string]string{
 	"LEARNING": "gets every group until its listeners are known",

@@ -95,6 +95,7 @@ const (
 	GroupTableFull
 	NoReplication
 	SnoopingRefused
+	UnaskedLeave
 	snoopingEvents
 )
 
@@ -105,6 +106,6 @@ type SnoopingCounters [snoopingEvents]uint64
 func (e SnoopingEvent) String() string {
 	return [snoopingEvents]string{
 		"queries", "reports", "hellos", "join-prunes", "sent",
-		"malformed", "missed", "point-limit", "service-limit", "table-full", "no-replication", "switch-refused",
+		"malformed", "missed", "point-limit", "service-limit", "table-full", "no-replication", "switch-refused", "unasked",
 	}[e]
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/multicast"
+	"github.com/p4vpls/p4vpls/controller/internal/status"
 )
 
 // A circuit's meter counts frames, but one frame can name hundreds of groups, or change them all. So a
@@ -61,6 +62,7 @@ func (l *link) MayQuery(general bool) bool {
 		return false
 	}
 	if !general && !s.maySend(0.5) {
+		s.count(status.UnaskedLeave, 1)
 		return false
 	}
 	s.payForFrame()

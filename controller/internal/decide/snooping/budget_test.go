@@ -55,6 +55,7 @@ func TestLeavesDrawFewQueriesAndEndNoGroupUnasked(t *testing.T) {
 	r.sent = nil
 	r.report(ac1, membership.ToInclude, groups...)
 	asked := len(r.sent)
+	r.expectCount(status.UnaskedLeave, uint64(len(groups)-asked))
 	if r.wait(3 * sec); asked != serviceBurst/2 || len(r.groups) != len(groups)-asked {
 		t.Errorf("%d queries were sent at once, and %d groups are left", asked, len(r.groups))
 	}
