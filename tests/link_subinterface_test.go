@@ -141,6 +141,31 @@ func TestCustomersOnACorePortAreClosedIn(t *testing.T) {
 	})
 }
 
+func TestACoreLinkWithoutItsTwinKeepsItsVLAN(t *testing.T) {
+	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
+		pe, far := l.PE("pe"), l.Router("far")
+		l.Core(pe, far)
+		wire, port := far.Cores[0], pe.Config.Interface("core0")
+		port.Sub(100).Tags(100).Address(netip.MustParsePrefix("198.51.100.9/30"))
+		_, err := l.Net.Connect(pe.Node, "vpls1.100", far.Node, "squatter")
+		l.Check(err)
+		h := l.Host("h", pe)
+		h.Join(blue)
+		pe.Config.VSI(blue).AC(port.Sub(1))
+		up(t, l)
+
+		tap := l.Tap(h.End)
+		core, own := vnet.NewFrame(vnet.Broadcast, nthStation(1)), vnet.NewFrame(vnet.Broadcast, nthStation(1))
+		awaitValue(l, "the customer's own frame", true, func() bool {
+			l.Check(wire.Send(core.Tagged(vnet.CTag(100)), own.Tagged(vnet.CTag(30))))
+			return tap.Frames(own.SamePayload) != nil
+		})
+		if got := tap.Frames(core.SamePayload); got != nil {
+			t.Errorf("a customer got a frame of the core: %v", got)
+		}
+	})
+}
+
 func TestOSPFOnAnUnnumberedTaggedLink(t *testing.T) {
 	if err := frrtest.Find(); err != nil {
 		t.Skip(err)

@@ -30,8 +30,8 @@ type Aggregate struct {
 	LACP bool
 }
 
-// MaxCoreLinks bounds the core links of a PE.
-const MaxCoreLinks = 512
+// MaxCoreLinks bounds the core links of a PE. Their table of 512 MACs also holds the Mark, and two while that changes.
+const MaxCoreLinks = 510
 
 // CoreLinkID names a core link. VLAN is 0 for an untagged one.
 type CoreLinkID struct {
@@ -41,6 +41,7 @@ type CoreLinkID struct {
 
 // CoreLink faces the provider's network.
 type CoreLink struct {
+	// MAC is zero while the link has no twin. It then only keeps its VLAN from the ACs.
 	MAC ether.MAC
 	// MTU is the longest frame that the link sends, with its Ethernet header, and
 	// without its tag or the FCS. Zero is no limit.

@@ -5,7 +5,8 @@ import "github.com/p4vpls/p4vpls/internal/mpls"
 // Result says that every Delta up to Seq has been written, its MACs aside, and
 // what the switch made of it. An object is listed when its outcome changes: with
 // an error when the switch refused it, and with nil once a later write succeeds.
-// A VSI's outcome covers the attachments of its ACs.
+// A VSI's outcome covers the attachments of its ACs, their ports, and the IP tunnels that its
+// PWs arrive in. A next hop's covers its core link and port, and a path group's its members.
 type Result struct {
 	Seq      uint64
 	VSIs     map[VSIID]error

@@ -81,7 +81,7 @@ func TestBadCoreLinksAreRefused(t *testing.T) {
 		{ac + matchVLAN + "7 ipv4/unnumbered/config/enabled=true", "interface", "required"},
 		{ac + matchVLAN + "7 ipv4/unnumbered/config/enabled=true ipv4/unnumbered/interface-ref/config/interface=ac0", "interface", "no address to lend"},
 		{ac + matchVLAN + "7 ipv4/unnumbered/interface-ref/config/interface=lo", "enabled", "must be set"},
-		{tooMany, "[index=511]", "limit of 512 core links"},
+		{tooMany, "[index=509]", "limit of 510 core links"},
 	} {
 		expectFault(t, newPE(t, Options{}).set(base+taggedLink).try(c.lines), c.at, c.message)
 	}

@@ -217,3 +217,16 @@ func TestARefusalIsReportedForWhatDependsOnIt(t *testing.T) {
 		})
 	}
 }
+
+func TestTheSwitchHasRoomForAllCoreLinksAndANewMark(t *testing.T) {
+	r := start(t, embeddedSwitch(t))
+	links := map[fib.CoreLinkID]*fib.CoreLink{}
+	for vlan := range ether.VLANID(fib.MaxCoreLinks) {
+		links[fib.CoreLinkID{Port: 8, VLAN: vlan}] = &fib.CoreLink{MAC: routerMAC}
+	}
+	r.write(fib.Delta{Mark: 1, CoreLinks: links})
+	r.write(fib.Delta{Mark: 2})
+	if n := r.Stats().FailedWrites; n > 0 {
+		t.Errorf("the switch refused %d entries", n)
+	}
+}
