@@ -10,11 +10,7 @@ type Datapath struct {
 }
 
 func (t *Telemetry) writeDatapath(state *gnmi.Editor) {
-	source, ok := t.source.(interface{ Datapath() *Datapath })
-	if !ok {
-		return
-	}
-	if d := source.Datapath(); d != nil {
+	if d := t.source.Datapath(); d != nil {
 		state.Set("datapath", text(d.Name))
 		state.Set("datapath-reason", text(d.Reason))
 		state.Set("pinned", boolean(d.Pinned))

@@ -92,6 +92,8 @@ func (s *source) with(f func()) {
 	f()
 }
 
+func (*source) Datapath() *Datapath { return &Datapath{Name: "user", Reason: "no CAP_BPF"} }
+
 func (s *source) failure() (err error) {
 	s.with(func() {
 		if s.down {

@@ -32,6 +32,8 @@ type Source interface {
 	Multicast(context.Context, status.MulticastQuery) (status.Multicast, error)
 
 	SwitchStats() dataplane.Stats
+	// Datapath is nil for an outside switch.
+	Datapath() *Datapath
 	HostStats() host.Stats
 	LDPNeighbors(context.Context) []ldp.Neighbor
 	BGPNeighbors() []bgp.NeighborState
