@@ -259,7 +259,11 @@ func TestKilledEmbeddedPEComesBackWithItsLabels(t *testing.T) {
 		tr.stop()
 
 		// A clean stop also removes what the killed processes made.
-		pe1.Stop()
+		if pe1.Stop(); pe1.Kernel { // which forwards on under graceful restart
+			if output, status := execIn(l, pe1, binary(), "cleanup", "--pin-dir", pe1.PinDir()); status != 0 {
+				t.Fatal(output)
+			}
+		}
 		l.Check(pe1.Do(func() error {
 			links, err := netlink.LinkList()
 			if want := 1 + len(pe1.Ports); err == nil && len(links) != want {
