@@ -67,7 +67,7 @@ func TestMetrics(t *testing.T) {
 		}
 		return names
 	}
-	equal(t, "the metrics in docs/metrics.md", set(string(doc)), set(body))
+	equal(t, "the metrics in docs/metrics.md", set(string(doc)), set(body+aggregateRig(t).wantSeries()))
 }
 
 func TestCountersOutliveTheirService(t *testing.T) {
