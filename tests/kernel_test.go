@@ -125,6 +125,22 @@ func TestKernelRestartAndUpgradeLoseNoFrame(t *testing.T) {
 	})
 }
 
+func TestKilledSwitchForwardsOnInTheKernel(t *testing.T) {
+	onKernel(t, func(t *testing.T, l *lab.Lab) {
+		l.Target = lab.Process
+		pe := l.PE("pe")
+		l.Mesh(blue, bluePW, pe)
+		h1, h2 := site(l, "h1", pe), site(l, "h2", pe)
+		up(t, l)
+		tr := startTraffic(t, l, h1, h2)
+		pe.StopSwitch()
+		tr.await()
+		pe.StartSwitch()
+		announce(l, h1, nthStation(1), pe, blue, h1.AC())
+		tr.stopUnharmed()
+	})
+}
+
 // traces lists what a PE's namespace has that a kernel datapath could have changed.
 func traces(l *lab.Lab, pe *lab.PE) (list []string) {
 	l.Check(pe.Do(func() error {

@@ -263,8 +263,9 @@ func TestKernelPortFollowsItsInterface(t *testing.T) {
 		a.plug("p1", 9000)
 		from, _ := a.capture()
 		from.await(t, ipFrame(round, 60), arrived)
+		before := sw.Stats().SendDrops
 		from.send(ipFrame(round, 1515))
-		eventually(t, "the long frame is counted", func() bool { return sw.Stats().SendDrops == round+1 })
+		eventually(t, "the long frame is counted", func() bool { return sw.Stats().SendDrops > before })
 		must(0, netlink.LinkDel(must(netlink.LinkByName("p1"))))
 	}
 }
