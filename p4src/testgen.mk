@@ -3,8 +3,8 @@
 
 include features.mk
 
-KINDS := pw labelled plain packet-out
-RUNS  := $(KINDS:%=tofino/%) $(KINDS:%=tofino2/%) tofino2/ip-tunnel
+KINDS := core access packet-out ac-to-ac pw-to-ac transit
+RUNS  := $(KINDS:%=tofino/%) $(KINDS:%=tofino2/%)
 
 .PHONY: all $(RUNS)
 all: $(RUNS)
@@ -12,30 +12,34 @@ all: $(RUNS)
 tofino/%:  TARGET := --target tofino --arch tna -D__TARGET_TOFINO__=1
 tofino2/%: TARGET := --target tofino2 --arch t2na -D__TARGET_TOFINO__=2
 
-ARRIVED := !hdr.frame.packet_out.isValid()
+# A random search seldom gets a frame through. The greedy one stalls on an
+# assumption, so it is steered by the tables that it must leave empty.
+GREEDY := --path-selection GREEDY_STATEMENT_SEARCH --track-coverage STATEMENTS --track-coverage ACTIONS \
+	--skip-control-plane-entities
 
-%/pw:         FRAMES := $(ARRIVED)&&hdr.frame.mpls_type.isValid()&&hdr.frame.inner_ethernet.isValid()
-%/pw:         COUNT  := 200
-%/ip-tunnel:  FRAMES := $(ARRIVED)&&hdr.frame.outer_ipv4.isValid()&&hdr.frame.inner_ethernet.isValid()
-%/ip-tunnel:  COUNT  := 150
-%/labelled:   FRAMES := $(ARRIVED)&&hdr.frame.top_label.isValid()&&!hdr.frame.inner_ethernet.isValid()
-%/labelled:   COUNT  := 100
-%/plain:      FRAMES := $(ARRIVED)&&!hdr.frame.top_label.isValid()
-%/plain:      COUNT  := 200
-%/packet-out: FRAMES := hdr.frame.packet_out.isValid()
-%/packet-out: COUNT  := 100
+%/core:       SEARCH := $(GREEDY) ac,source_mac
+%/core:       COUNT  := 250
+%/access:     SEARCH := $(GREEDY) port_trap,core_port,source_mac
+%/access:     COUNT  := 250
+%/packet-out: SEARCH := --path-selection RANDOM_BACKTRACK "-DMODEL_FRAMES='hdr.frame.packet_out.isValid()'"
+%/packet-out: COUNT  := 60
 
-# A table that is left empty keeps a search from spending itself on early exits.
-%/pw %/ip-tunnel: EMPTY := port_trap,member,ac,lsp,source_mac
-%/labelled:       EMPTY := port_trap,ac
-%/plain:          EMPTY := port_trap,core_port,source_mac
+# These ways are too rare even for that, so each has a search in which no other frame leaves.
+NARROW := --path-selection DEPTH_FIRST --output-packet-only \
+	--skip-control-plane-entities port_trap,member,egress_member,source_mac,circuit_trap,snooping,mixed_port,tunnel
+LABELS := !hdr.frame.packet_out.isValid()&&hdr.frame.mpls_type.isValid()&&hdr.frame.inner_ethernet.isValid()
+
+%/ac-to-ac: SEARCH := $(NARROW),core_port,next_hop,path,core_mtu
+%/pw-to-ac: SEARCH := $(NARROW),ac,next_hop,path,core_mtu "-DMODEL_FRAMES='$(LABELS)'"
+%/transit:  SEARCH := $(NARROW),ac,pw "-DMODEL_FRAMES='$(LABELS)'"
+%/ac-to-ac %/pw-to-ac %/transit: COUNT := 30
+
+LAST_PORT := 510
+%/ac-to-ac %/pw-to-ac %/transit: LAST_PORT := 509
 
 # The CPU port is the embedded switch's, and every frame has 128 bytes.
 $(RUNS):
 	mkdir -p ../build/testgen/$(@D) && rm -f ../build/testgen/$@_*.stf
-	p4testgen $(TARGET) $(call features,$(@D)) -DCPU_PORT=510 \
-		--port-ranges 0:510 -DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 \
-		"-DMODEL_FRAMES='$(FRAMES)'" --seed 1 --max-tests $(COUNT) \
-		--path-selection GREEDY_STATEMENT_SEARCH --track-coverage STATEMENTS --track-coverage ACTIONS \
-		$(if $(EMPTY),--skip-control-plane-entities $(EMPTY)) \
+	p4testgen $(TARGET) $(call features,$(@D)) -DCPU_PORT=510 --port-ranges 0:$(LAST_PORT) \
+		-DMODEL_FRAME_LENGTH=128 --packet-size-range 1024:1024 $(SEARCH) --seed 1 --max-tests $(COUNT) \
 		--test-backend STF --test-name $(@F) --out-dir ../build/testgen/$(@D) --disable-info-logging vpls_tna.p4
