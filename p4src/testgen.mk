@@ -14,19 +14,21 @@ tofino2/%: TARGET := --target tofino2 --arch t2na -D__TARGET_TOFINO__=2
 
 # A random search seldom gets a frame through. The greedy one stalls on an
 # assumption, so it is steered by the tables that it must leave empty.
-GREEDY := --path-selection GREEDY_STATEMENT_SEARCH --track-coverage STATEMENTS --track-coverage ACTIONS \
-	--skip-control-plane-entities
+GREEDY := --path-selection GREEDY_STATEMENT_SEARCH --track-coverage STATEMENTS --track-coverage ACTIONS
+EMPTY  := --skip-control-plane-entities
 
-%/core:       SEARCH := $(GREEDY) ac,source_mac
-%/core:       COUNT  := 250
-%/access:     SEARCH := $(GREEDY) port_trap,core_port,source_mac
+tofino/core:  SEARCH := $(GREEDY) $(EMPTY) ac,source_mac
+tofino/core:  COUNT  := 250
+tofino2/core: SEARCH := $(GREEDY)
+tofino2/core: COUNT  := 380
+%/access:     SEARCH := $(GREEDY) $(EMPTY) port_trap,core_port,source_mac
 %/access:     COUNT  := 250
 %/packet-out: SEARCH := --path-selection RANDOM_BACKTRACK "-DMODEL_FRAMES='hdr.frame.packet_out.isValid()'"
 %/packet-out: COUNT  := 60
 
 # These ways are too rare even for that, so each has a search in which no other frame leaves.
 NARROW := --path-selection DEPTH_FIRST --output-packet-only \
-	--skip-control-plane-entities port_trap,member,egress_member,source_mac,circuit_trap,snooping,mixed_port,tunnel
+	$(EMPTY) port_trap,member,egress_member,source_mac,circuit_trap,snooping,mixed_port,tunnel
 LABELS := !hdr.frame.packet_out.isValid()&&hdr.frame.mpls_type.isValid()&&hdr.frame.inner_ethernet.isValid()
 
 %/ac-to-ac: SEARCH := $(NARROW),core_port,next_hop,path,core_mtu

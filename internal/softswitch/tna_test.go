@@ -51,7 +51,35 @@ func readCases(dir string) (cases []stfCase) {
 	for _, name := range must(filepath.Glob(filepath.Join(dir, "*.stf"))) {
 		cases = append(cases, must(parseSTF(string(must(os.ReadFile(name))))))
 	}
-	return slices.DeleteFunc(cases, stfCase.editsAFalseTag)
+	return slices.DeleteFunc(cases, func(c stfCase) bool { return c.editsAFalseTag() || c.sendsToNoAggregate() })
+}
+
+// sendsToNoAggregate reports whether a packet-out names an aggregate in a build without
+// them, which takes it for a port. The controller sends no such packet.
+func (c stfCase) sendsToNoAggregate() bool {
+	if c.inPort != DefaultCPUPort || c.want == "" {
+		return false
+	}
+	mode, port := c.frame[0], be.Uint16(c.frame[4:])
+	return (mode == modePort || mode == modeAC) && port&coreLAG != 0 && !c.uses("use_member")
+}
+
+// groupZero returns what the embedded switch needs to send a frame whose flood group is 0
+// to port 0, as a build without snooping does. With snooping that group is a drop.
+func (c stfCase) groupZero(s *session) []*p4v1.Entity {
+	if c.want == "" || !c.uses("join_vsi") || c.uses("to_") || c.uses("trap_circuit") {
+		return nil
+	}
+	key := values{}
+	for _, e := range c.entries {
+		switch e.action {
+		case "join_vsi":
+			key["vsi"] = e.params["vsi"]
+		case "destination_known":
+			maps.Copy(key, e.params)
+		}
+	}
+	return []*p4v1.Entity{s.entry("bridge_port", key, "to_port", nil)}
 }
 
 // editsAFalseTag reports whether ingress writes a tag whose TPID is none, for egress to
@@ -129,7 +157,7 @@ func replay(t *testing.T, cases []stfCase) {
 	s := control(t, sw.Client(), vpls().config)
 	counts := map[string]int{}
 	for _, c := range cases {
-		var entities []*p4v1.Entity
+		entities := c.groupZero(s)
 		for _, e := range c.entries {
 			// The chip's lengths include the FCS, and the controller's limits for it do too.
 			// A limit that overflows with the tags, which it never writes, must overflow here too.
