@@ -28,17 +28,20 @@ func TestExamplesOfServicesPassTheCheck(t *testing.T) {
 	if examples == nil {
 		t.Fatal("the page has no examples")
 	}
+	var others string
 	for _, example := range examples {
 		list, indent := &instances, 4
 		if strings.HasPrefix(example[1], "- index:") {
 			list, indent = &interfaces, 10
+		} else if strings.HasPrefix(example[1], "qos:") {
+			list, indent = &others, 0
 		}
 		for line := range strings.Lines(example[1]) {
 			*list += strings.Repeat(" ", indent) + line
 		}
 	}
 	file := filepath.Join(t.TempDir(), "config.yaml")
-	if err := os.WriteFile(file, []byte(interfaces+instances), 0o600); err != nil {
+	if err := os.WriteFile(file, []byte(interfaces+instances+others), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if output, err := exec.CommandContext(t.Context(), binary(), "check", file).CombinedOutput(); err != nil {

@@ -88,7 +88,8 @@ func TestEachFECSignalsAndWithdrawsMACs(t *testing.T) {
 			} else {
 				theirs.PWParameters = parameters
 			}
-			if ours.FEC[0] != c.ours || sent != (ldpwire.PWParameters{MTU: 1500, Description: "to " + c.service}) {
+			vccv := ldpwire.VCCV{CC: ldpwire.CCRouterAlert | ldpwire.CCTTLExpiry, CV: ldpwire.CVLSPPing}
+			if ours.FEC[0] != c.ours || sent != (ldpwire.PWParameters{MTU: 1500, Description: "to " + c.service, VCCV: vccv}) {
 				t.Fatalf("%s: the PE mapped %#v with %+v, want %#v", c.service, ours.FEC[0], sent, c.ours)
 			}
 			l.Check(s.Send(theirs))

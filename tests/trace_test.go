@@ -235,7 +235,7 @@ func TestTracesForetellWhatBecomesOfRandomFrames(t *testing.T) {
 	if err != nil {
 		t.Fatal("P4VPLS_SEED: ", err)
 	}
-	onTargets(t, slices.Concat(allTargets, tofinoServers), func(t *testing.T, l *lab.Lab) {
+	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
 		g, frames := newTraceRig(t, l, seed), 40
 		if l.Target == lab.Embedded {
 			frames = 200

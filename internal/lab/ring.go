@@ -111,7 +111,7 @@ func (r ringDemo) showTrees() {
 	})
 }
 
-// suffer says what a fault and its repair cost, and fails if a frame comes twice.
+// suffer says what a fault and its repair cost, and fails if a frame circles.
 func (r ringDemo) suffer(f ringFault) {
 	broke := r.under(f.begin)
 	mended := r.under(func() {
@@ -120,8 +120,8 @@ func (r ringDemo) suffer(f ringFault) {
 	})
 	r.say("%-22s outage %6.1f ms, and %6.1f ms at its repair; %d of %d frames came twice", f.name+":",
 		milliseconds(broke.Outage), milliseconds(mended.Outage), broke.Duplicated+mended.Duplicated, broke.Sent+mended.Sent)
-	if broke.Duplicated+mended.Duplicated > 0 {
-		r.Fatalf("frames came twice when %s", f.name)
+	if broke.Looped || mended.Looped {
+		r.Fatalf("frames went round the ring when %s", f.name)
 	}
 }
 
@@ -154,6 +154,7 @@ func (r ringDemo) under(step func()) (sum vnet.FlowResult) {
 	await()
 	for _, flow := range flows {
 		result := flow.Stop()
+		sum.Looped = sum.Looped || result.Looped
 		sum.Sent, sum.Duplicated, sum.Outage = sum.Sent+result.Sent, sum.Duplicated+result.Duplicated, max(sum.Outage, result.Outage)
 	}
 	return sum

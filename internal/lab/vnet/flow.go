@@ -11,7 +11,8 @@ import (
 
 const (
 	// maxFlow is the most frames that one Flow sends.
-	maxFlow = 1 << 20
+	maxFlow          = 1 << 20
+	mostWithoutALoop = 3 // copies of a frame
 	// flowDrain is how long Stop waits for a last frame that may be lost.
 	flowDrain = 2 * time.Second
 	// With patientWindow frames on their way, a patient flow waits up to patientWait for one.
@@ -34,6 +35,9 @@ type Flow struct {
 // FlowResult is what became of a Flow's frames.
 type FlowResult struct {
 	Sent, Lost, Duplicated int
+	// Looped says that a frame came more often than queues can explain. One that waits in
+	// a queue while a spanning tree changes may take both the old way and the new.
+	Looped bool
 	// Outage is the longest time from the sending of a frame that was lost to the
 	// sending of the next one that was not.
 	Outage time.Duration
@@ -167,7 +171,7 @@ func summarize(sentAt []time.Time, copies []int) FlowResult {
 			r.Outage = max(r.Outage, sentAt[i].Sub(sentAt[gap]))
 		}
 		if n > 0 {
-			r.Duplicated += n - 1
+			r.Duplicated, r.Looped = r.Duplicated+n-1, r.Looped || n > mostWithoutALoop
 			gap = -1
 			continue
 		}

@@ -11,6 +11,7 @@ func TestSummarize(t *testing.T) {
 		want   FlowResult
 	}{
 		{[]int{1, 1, 1}, FlowResult{Sent: 3}},
+		{[]int{4, 1}, FlowResult{Sent: 2, Duplicated: 3, Looped: true}},
 		{[]int{1, 3, 1}, FlowResult{Sent: 3, Duplicated: 2}},
 		{[]int{1, 0, 1, 0, 0, 0, 1}, FlowResult{Sent: 7, Lost: 4, Outage: 3 * time.Millisecond}},
 		{[]int{1, 0, 0, 0}, FlowResult{Sent: 4, Lost: 3, Outage: 2 * time.Millisecond}},
