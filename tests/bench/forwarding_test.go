@@ -96,6 +96,12 @@ func compare(b *testing.B, r *row, unit string, g goal, sampler func(sites) func
 	}
 	ours = overPW(b, lab.Embedded)
 	contend(embedded, ours)
+	if binary := os.Getenv("P4VPLS_BASELINE"); binary != "" {
+		l, baseline := newLab(b, lab.Embedded), r.measure("the baseline's embedded switch", unit)
+		l.Binary = binary
+		r.ratio(embedded, baseline, atLeast(0.9))
+		contend(baseline, joinByPW(l))
+	}
 	if haveBMv2(r) {
 		contend(onBMv2, overPW(b, lab.BMv2))
 	}
