@@ -171,11 +171,12 @@ func (s *Store) take() bool {
 	s.seq = p.Seq
 	lazymap.Merge(&s.fresh, p.fresh)
 	s.layout.Apply(p.Delta)
-	if p.sweep {
+	switch {
+	case p.sweep:
 		s.sweep()
-	} else if p.Whole {
+	case p.Whole:
 		s.sweepUnconfigured()
-	} else if len(p.CoreLinks) > 0 {
+	case len(p.CoreLinks) > 0:
 		s.sweepNextHops()
 	}
 	return p.changed
