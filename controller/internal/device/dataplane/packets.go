@@ -73,8 +73,8 @@ func (t *linkTable) place(p *fib.Punt) {
 	}
 }
 
-// physical returns the port itself or, for an aggregate, a member that the frame could arrive on.
-func (t *linkTable) physical(port fib.PortID, _ []byte) (fib.PortID, bool) {
+// physical returns the port itself or, for an aggregate, a member that frames can arrive on.
+func (t *linkTable) physical(port fib.PortID) (fib.PortID, bool) {
 	if _, ok := port.Aggregate(); !ok {
 		return port, true
 	}

@@ -18,7 +18,7 @@ func (d *Driver) Trace(ctx context.Context, port fib.PortID, frame []byte, names
 	if c == nil {
 		return frametrace.Trace{}, ErrNotPrimary
 	}
-	port, active := d.links.physical(port, frame)
+	port, active := d.links.physical(port)
 	if !active {
 		return frametrace.Trace{}, errors.New("the aggregate has no active member: name a member's port instead")
 	}
