@@ -36,6 +36,8 @@ demo: build
 test:
 	$(GO) test -vet=off -parallel 4 -timeout 30m $(TESTFLAGS) ./...
 
+# A shared cache replays another checkout's findings under that checkout's paths, where no exclusion matches.
+lint: export GOLANGCI_LINT_CACHE := $(CURDIR)/build/lint-cache
 lint:
 	$(GO) vet ./...
 	$(if $(shell command -v golangci-lint),golangci-lint,$(GO) run -race=false $(LINT)) run
