@@ -185,6 +185,24 @@ func TestNoLoopWhileAControllerRestartsGracefully(t *testing.T) {
 	})
 }
 
+func TestNoLoopWithoutTheIslandsPWWhenItsRootIsASwitch(t *testing.T) {
+	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
+		r := newAccessRing(l)
+		r.useOVS(t).Vsctl("set", "bridge", "s1", "other_config:rstp-priority=0")
+		r.Serve(ringVLAN)
+		l.Start()
+		r.pe1.AwaitRole(0, "ROOT")
+		r.pe2.AwaitRole(0, "ALTERNATE")
+		r.Far.AwaitAllUp()
+		setMTU := func(mtu int) {
+			r.pe1.Config.VSI(lab.IslandService).MTU(mtu)
+			r.pe1.Apply()
+		}
+		r.survives(t, "the PW goes down", func() { setMTU(1400); awaitStanding(r.pe2, "WAITING") })
+		r.survives(t, "it returns", func() { setMTU(1500); r.pe2.AwaitRole(0, "ALTERNATE") })
+	})
+}
+
 func TestGuardsBlockAPort(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
 		pe := l.PE("pe1")

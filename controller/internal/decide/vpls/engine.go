@@ -27,6 +27,7 @@ type Tunnels interface {
 	Open(peer netip.Addr)
 	Close(peer netip.Addr)
 	Tunnel(peer netip.Addr) transport.Tunnel
+	Aliases(peer netip.Addr) (lsrID, transportAddress netip.Addr)
 }
 
 // Output is what the owner of an Engine must do, in the order of its fields.

@@ -50,6 +50,8 @@ func newPE(t testing.TB, restored ...ledger.Record) *pe {
 func (p *pe) Open(peer netip.Addr)  { p.open[peer] = true }
 func (p *pe) Close(peer netip.Addr) { delete(p.open, peer) }
 
+func (p *pe) Aliases(peer netip.Addr) (lsrID, transportAddress netip.Addr) { return peer, peer }
+
 func (p *pe) Tunnel(peer netip.Addr) transport.Tunnel {
 	return transport.Tunnel{Reason: p.down[peer], NextHop: fib.NextHopID(peer.As4()[3]), FloodPorts: []fib.PortID{1}}
 }

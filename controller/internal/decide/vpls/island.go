@@ -2,6 +2,7 @@ package vpls
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
@@ -114,7 +115,7 @@ func (e *Engine) readTree() {
 	services := make(map[string]stp.Service, len(is.names))
 	for name := range is.names {
 		if s := e.services[name]; s != nil {
-			services[name] = s.island()
+			services[name] = e.island(s)
 		}
 	}
 	is.tree.SetCore(e.hasCore(), services)
@@ -131,14 +132,30 @@ func (e *Engine) readTree() {
 	}
 }
 
-func (s *service) island() stp.Service {
+func (e *Engine) island(s *service) stp.Service {
 	out := stp.Service{VSI: s.vsi}
 	for _, p := range s.points {
 		w := p.endpoints[0].pw
-		out.Peers = append(out.Peers, stp.Peer{Address: w.peer, Up: p.active != nil})
+		out.Peers = append(out.Peers, stp.Peer{Address: w.peer, Up: p.active != nil, Prevails: p.active == nil && e.prevails(w.peer)})
 		lazymap.Put(&out.Circuits, w.circuit, w.peer)
 	}
 	return out
+}
+
+// prevails reports whether a PE has a lower LSR id than ours, and a PW that forwards.
+func (e *Engine) prevails(peer netip.Addr) bool {
+	lsrID, transportAddress := e.tunnels.Aliases(peer)
+	return lsrID.Less(e.lsrID) && (e.activeTo(lsrID) != nil || transportAddress != lsrID && e.activeTo(transportAddress) != nil)
+}
+
+// activeTo returns any PW to a peer that forwards, or nil.
+func (e *Engine) activeTo(peer netip.Addr) *endpoint {
+	for ep := range e.peers[peer] {
+		if ep.point.active == ep {
+			return ep
+		}
+	}
+	return nil
 }
 
 // hasCore reports whether any PW forwards.
@@ -147,12 +164,9 @@ func (e *Engine) hasCore() bool {
 		return true
 	}
 	e.islands.witness = nil
-	for _, endpoints := range e.peers {
-		for ep := range endpoints {
-			if ep.point.active == ep {
-				e.islands.witness = ep
-				return true
-			}
+	for peer := range e.peers {
+		if e.islands.witness = e.activeTo(peer); e.islands.witness != nil {
+			return true
 		}
 	}
 	// A PW that BGP had found before a restart forwards before its peer is known again.

@@ -13,6 +13,7 @@ import (
 type scriptedTree struct {
 	next    stp.Decisions
 	hasCore bool
+	peers   []stp.Peer
 }
 
 func (s *scriptedTree) set(gate stp.Gate) {
@@ -20,11 +21,11 @@ func (s *scriptedTree) set(gate stp.Gate) {
 	s.next.Blocked = gate != stp.Open
 }
 
-func (s *scriptedTree) SetCore(hasCore bool, _ map[string]stp.Service) {
+func (s *scriptedTree) SetCore(hasCore bool, services map[string]stp.Service) {
 	if hasCore && !s.hasCore {
 		s.set(stp.AwaitingPeers)
 	}
-	s.hasCore = hasCore
+	s.hasCore, s.peers = hasCore, services["bpdus"].Peers
 }
 
 func (s *scriptedTree) Drain(uint64) (d stp.Decisions) {
@@ -55,6 +56,23 @@ func TestTheFirstPWAndTheBlockShareADelta(t *testing.T) {
 	p.SetSpanningTree(&intent.SpanningTree{}, tree)
 	p.settle()
 	p.wantReasons("ring", "")
+}
+
+func TestALowerPEPrevailsWhileOnlyTheIslandsPWIsDown(t *testing.T) {
+	for self, lower := range map[int]bool{1: false, 3: true} {
+		p, tree := newIslandPE(t)
+		bpdus := &intent.Service{Name: "bpdus", MTU: 1500, Points: []intent.ConnectionPoint{pws("mesh", 1, 2)}}
+		bpdus.Points[0].Endpoints[0].PW.ID++
+		c := p.change(bpdus)
+		c.Router = &intent.Router{LDP: intent.LDP{LSRID: peer(self)}}
+		p.Apply(c)
+		if p.settle(); tree.peers[0].Prevails {
+			t.Errorf("PE %d: one with no PW at all prevails", self)
+		}
+		if p.agree(2); tree.peers[0].Up || tree.peers[0].Prevails != lower {
+			t.Errorf("PE %d: got %+v, want it down and prevailing: %t", self, tree.peers[0], lower)
+		}
+	}
 }
 
 func TestATopologyChangeFlushesAndWithdraws(t *testing.T) {

@@ -289,11 +289,13 @@ func (b *bridge) run() {
 
 // converge runs the state machines until none has a transition left.
 func (b *bridge) converge() {
-	b.updateStanding()
-	for _, p := range b.ports {
-		b.setEnabled(p, b.mayRun(p))
+	for again := true; again; again = b.standing == Active && b.mustYield() {
+		b.updateStanding()
+		for _, p := range b.ports {
+			b.setEnabled(p, b.mayRun(p))
+		}
+		b.selectAll()
 	}
-	b.selectAll()
 	for _, t := range b.trees {
 		for moved := true; moved; {
 			moved = false

@@ -1,6 +1,7 @@
 package stp
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -190,6 +191,31 @@ func TestPEsThatCannotHearEachOtherDoNotBothForward(t *testing.T) {
 	r.expectPEs(AwaitingPeers, AwaitingPeers)
 	r.wait(time.Minute)
 	r.expectPEs(Open, Redundant)
+}
+
+func TestOnePEYieldsToTheOtherWhenTheRootIsInTheIslandAndTheirPWIsDown(t *testing.T) {
+	for name, instances := range map[string][]intent.InstanceID{"RSTP": nil, "MSTP": {1, 2}} {
+		for _, fromTheStart := range []bool{true, false} {
+			t.Run(fmt.Sprintf("%s, from the start: %t", name, fromTheStart), func(t *testing.T) {
+				r := newRing(t, instances...)
+				r.s1.config.Priorities[intent.CIST] = 0
+				split := func(down bool) {
+					r.setSplit(down)
+					r.wait(time.Minute)
+				}
+				r.split = fromTheStart
+				r.start()
+				split(true)
+				r.expectPEs(Open, SilentPeer)
+				r.expectWhole()
+
+				split(false)
+				if r.expectWhole(); r.pe2.standing() != Active {
+					t.Errorf("pe2 is %v after the PW's return", r.pe2.standing())
+				}
+			})
+		}
+	}
 }
 
 func TestRootGuard(t *testing.T) {

@@ -18,6 +18,9 @@ type Peer struct {
 	Address netip.Addr
 	// Up says that the PW to it, in the island's service, can be used.
 	Up bool
+	// Prevails says that this PW is down while another to it forwards, and that of the
+	// two PEs it is the one to keep an island whose tree they cannot agree on.
+	Prevails bool
 }
 
 // Standing says how a PE takes part in an island.
@@ -28,7 +31,8 @@ const (
 	// Joining waits for the island's other PEs to speak, for one forward delay at most.
 	Joining Standing = iota
 	Active
-	// Waiting is for a peer that has a PW but sends no BPDUs: its switch may forward without its controller.
+	// Waiting is for a peer that has a PW but sends no BPDUs: its switch may forward without its controller,
+	// or only the PW that carries them may be down.
 	Waiting
 	// CutOff has no PW at all. The PE takes the worst priority, and reaches the core through the island.
 	CutOff
@@ -57,7 +61,9 @@ type peer struct {
 	// heard says that it has spoken since its PW came up, and left that it then said farewell.
 	heard, left bool
 	inRegion    bool
-	silentWhen  timer
+	// prevailing outlasts Prevails until the peer has been heard again.
+	prevailing bool
+	silentWhen timer
 }
 
 func (p *peer) present() bool { return p.Up && !p.left }
@@ -86,7 +92,7 @@ func (b *bridge) setCore(hasCore bool, peers []Peer) {
 			p.heard, p.left, p.silentWhen = false, false, b.config.ForwardDelay
 			b.corePort().newInfo = true
 		}
-		p.Peer = now
+		p.Peer, p.prevailing = now, now.Prevails || p.prevailing && now.Up
 		b.peers = append(b.peers, p)
 	}
 	for _, p := range old {
@@ -111,6 +117,7 @@ func (b *bridge) receiveFromPeer(address netip.Addr, in *bpdu) {
 		return
 	}
 	p, port := b.peers[i], b.corePort()
+	p.prevailing = false
 	if in.isFarewell() {
 		p.heard, p.left = true, true
 		b.forget(p)
@@ -161,11 +168,19 @@ func (b *bridge) updateStanding() {
 	case b.standing == Joining && b.joinWhile > 0 && slices.ContainsFunc(b.peers, unheard):
 	case !b.hasCore:
 		b.standing = CutOff
-	case b.config.PeerAssurance && slices.ContainsFunc(b.peers, (*peer).silent):
+	case b.config.PeerAssurance && slices.ContainsFunc(b.peers, (*peer).silent), b.mustYield():
 		b.standing = Waiting
 	default:
 		b.standing = Active
 	}
+}
+
+// mustYield reports whether we and a peer that we cannot hear could both forward toward a root in the island.
+// Once our ports are off they lead to no root, so Waiting itself keeps this true.
+func (b *bridge) mustYield() bool {
+	rootInIsland := func(t *tree) bool { return t.rootPort != nil && !t.rootPort.port.isCore() }
+	return b.config.PeerAssurance && slices.ContainsFunc(b.peers, func(p *peer) bool { return p.prevailing }) &&
+		(b.standing == Waiting || slices.ContainsFunc(b.trees, rootInIsland))
 }
 
 func (b *bridge) mayRun(p *port) bool {

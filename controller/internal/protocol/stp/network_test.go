@@ -31,7 +31,7 @@ type network struct {
 	// choose picks among n queues.
 	choose func(n int) int
 	now    time.Duration
-	// split keeps the PWs between the island's PEs down, although each has a core.
+	// split keeps the PWs of the island's service down, although those of the customers forward.
 	split bool
 }
 
@@ -192,7 +192,10 @@ func (n *node) turn() {
 	}
 	service := Service{Circuits: map[fib.CircuitID]netip.Addr{}}
 	for _, peer := range n.peers() {
-		service.Peers = append(service.Peers, Peer{peer.address, n.hasCore && n.peerUp[peer]})
+		service.Peers = append(service.Peers, Peer{
+			Address: peer.address, Up: n.hasCore && n.peerUp[peer],
+			Prevails: n.net.split && n.hasCore && peer.hasCore && peer.address.Less(n.address),
+		})
 		service.Circuits[peer.circuit()] = peer.address
 	}
 	for _, e := range n.ends {
@@ -235,6 +238,19 @@ func (n *node) setCore(up bool) {
 func (n *node) notePW(peer *node) {
 	n.peerUp[peer] = n.hasCore && peer.hasCore && !n.net.split
 	n.turn()
+}
+
+// setSplit tells the PEs that yield first. Were they told last, frames could loop until then.
+func (w *network) setSplit(split bool) {
+	w.split = split
+	for _, n := range slices.Backward(w.nodes) {
+		for _, peer := range n.peers() {
+			n.notePW(peer)
+		}
+		for len(*n.writes) > 0 {
+			w.pop(n.writes)
+		}
+	}
 }
 
 // powerOff takes the switch away with the controller, though its links stay up.
