@@ -138,7 +138,7 @@ func (t *term) endRestart() {
 
 func (t *term) onResult(r fib.Result) {
 	t.engine.Programmed(r)
-	t.transport.Programmed(r.Seq)
+	t.transport.Programmed(r)
 	t.stp.onResult(r)
 	t.snooper.table.Programmed(r, time.Now())
 	if !r.Lingering {

@@ -11,6 +11,8 @@ type Result struct {
 	Seq      uint64
 	VSIs     map[VSIID]error
 	NextHops map[NextHopID]error
+	// LSPs are by incoming label. An outcome covers the next hops that the label leads to.
+	LSPs map[mpls.Label]error
 	// Snooping covers a VSI's groups and replications, which its own outcome does not.
 	Snooping map[VSIID]error
 	// Lingering says that the switch will not change or remove some entry, which

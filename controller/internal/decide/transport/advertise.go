@@ -3,6 +3,7 @@ package transport
 import (
 	"net/netip"
 
+	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
@@ -26,11 +27,17 @@ func (t *Table) Signallable(c Changes, seq uint64) (bindings map[netip.Prefix]*m
 	return bindings
 }
 
-// Programmed says that the switch has taken every Delta up to seq.
-func (t *Table) Programmed(seq uint64) {
+// Programmed takes the switch's answer to our Deltas. A label whose LSP it refuses is withdrawn until it takes it.
+func (t *Table) Programmed(r fib.Result) {
+	for in, err := range r.LSPs {
+		if t.refusedLSPs[in] = true; err == nil {
+			delete(t.refusedLSPs, in)
+		}
+		t.dirtyAll = true
+	}
 	for prefix, u := range t.unwritten {
 		// A later decision about the prefix may be waiting to be drained.
-		if _, newer := t.out.Bindings[prefix]; u.seq <= seq && !newer {
+		if _, newer := t.out.Bindings[prefix]; u.seq <= r.Seq && !newer {
 			lazymap.Put(&t.out.Bindings, prefix, u.label)
 			delete(t.unwritten, prefix)
 		}

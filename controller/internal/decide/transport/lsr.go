@@ -56,6 +56,9 @@ func (t *Table) resolveFEC(prefix netip.Prefix) {
 			advertise = new(mpls.ExplicitNull)
 		}
 	}
+	if advertise != nil && t.refusedLSPs[*advertise] {
+		advertise = nil
+	}
 	if (advertise == nil) != (f.advertised == nil) || advertise != nil && *advertise != *f.advertised {
 		f.advertised = advertise
 		lazymap.Put(&t.out.Bindings, prefix, advertise)

@@ -82,6 +82,8 @@ type Table struct {
 	fans       []*fan
 	groups     map[fib.NextHopID][]fib.NextHopID // as written
 	watched    map[Hop]bool
+	// refusedLSPs are the incoming labels that the switch does not carry.
+	refusedLSPs map[mpls.Label]bool
 
 	// adopted and adoptedLSPs are what an earlier process left, until they are written.
 	adopted     map[fib.NextHopID]bool
@@ -139,6 +141,7 @@ func New(l *ledger.Ledger, held fib.Adoption) *Table {
 		adopted:     map[fib.NextHopID]bool{},
 		adoptedLSPs: map[mpls.Label]bool{},
 		watched:     map[Hop]bool{},
+		refusedLSPs: map[mpls.Label]bool{},
 		dirtyFECs:   map[netip.Prefix]bool{},
 	}
 	for _, label := range held.LSPs {
@@ -297,6 +300,7 @@ func (t *Table) Resolve() []netip.Addr {
 				t.dirtyFECs[prefix] = true
 			}
 		}
+		maps.Copy(t.dirtyFECs, t.local)
 		t.resolveStaticLSPs()
 	}
 	for prefix := range t.dirtyFECs {

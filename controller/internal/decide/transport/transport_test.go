@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"errors"
 	"net/netip"
 	"testing"
 
@@ -169,7 +170,7 @@ func TestOrderedControl(t *testing.T) {
 func TestLabelIsAdvertisedOnlyOnceItIsSwitched(t *testing.T) {
 	table := newTable()
 	turn := func(acked, seq uint64) (label *mpls.Label, listed bool) {
-		table.Programmed(acked)
+		table.Programmed(fib.Result{Seq: acked})
 		table.Resolve()
 		label, listed = table.Signallable(table.Drain(), seq)[peerPrefix]
 		return label, listed
@@ -193,6 +194,28 @@ func TestLabelIsAdvertisedOnlyOnceItIsSwitched(t *testing.T) {
 	}
 	if _, listed := turn(9, 10); listed {
 		t.Error("a label that was withdrawn while it waited is advertised")
+	}
+}
+
+func TestLabelIsNotAdvertisedWhileTheSwitchRefusesIt(t *testing.T) {
+	for _, prefix := range []netip.Prefix{peerPrefix, hostPrefix(self)} {
+		table := newTable()
+		table.Configure([]netip.Addr{self}, &intent.Router{ExplicitNull: true})
+		table.Resolve()
+		first := table.Drain()
+		in := *first.Bindings[prefix]
+		table.Signallable(first, 1)
+		for _, outcome := range []error{errors.New("full"), nil, errors.New("full again")} {
+			table.Programmed(fib.Result{Seq: 1, LSPs: map[mpls.Label]error{in: outcome}})
+			table.Resolve()
+			c := table.Drain()
+			if label, listed := table.Signallable(c, 2)[prefix]; !listed || (label == nil) != (outcome != nil) {
+				t.Errorf("%s, outcome %v: advertised %v, listed %t", prefix, outcome, label, listed)
+			}
+			if len(c.LSPs) > 0 {
+				t.Errorf("%s, outcome %v: the switch is no longer asked for the same: %v", prefix, outcome, c.LSPs)
+			}
+		}
 	}
 }
 

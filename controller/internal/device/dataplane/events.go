@@ -106,7 +106,8 @@ func (d *Driver) postResult(r fib.Result) {
 			lazymap.Merge(&old.VSIs, r.VSIs)
 			lazymap.Merge(&old.NextHops, r.NextHops)
 			lazymap.Merge(&old.Snooping, r.Snooping)
-			r.VSIs, r.NextHops, r.Snooping = old.VSIs, old.NextHops, old.Snooping
+			lazymap.Merge(&old.LSPs, r.LSPs)
+			r.VSIs, r.NextHops, r.Snooping, r.LSPs = old.VSIs, old.NextHops, old.Snooping, old.LSPs
 		}
 		e.Result = &r
 	})

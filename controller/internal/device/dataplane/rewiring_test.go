@@ -189,15 +189,17 @@ func TestAnAdoptedNextHopGoesWithItsCoreLink(t *testing.T) {
 
 func TestARefusalIsReportedForWhatDependsOnIt(t *testing.T) {
 	for _, c := range []struct {
-		table       entry.Table
-		vsi, tunnel bool
+		table            entry.Table
+		vsi, tunnel, lsp bool
 	}{
-		{entry.Member, true, false},
-		{entry.Bucket, true, false},
-		{entry.TunnelEnd, true, false},
-		{entry.CorePort, false, true},
-		{entry.RouterMAC, false, true},
-		{entry.Tunnel, false, true},
+		{table: entry.Member, vsi: true},
+		{table: entry.Bucket, vsi: true},
+		{table: entry.TunnelEnd, vsi: true},
+		{table: entry.CorePort, tunnel: true, lsp: true},
+		{table: entry.RouterMAC, tunnel: true, lsp: true},
+		{table: entry.Tunnel, tunnel: true, lsp: true},
+		{table: entry.LSP, lsp: true},
+		{table: entry.LSPPath, lsp: true},
 	} {
 		t.Run(c.table.String(), func(t *testing.T) {
 			t.Parallel()
@@ -209,11 +211,39 @@ func TestARefusalIsReportedForWhatDependsOnIt(t *testing.T) {
 			r.write(fib.Delta{NextHops: first}) // so that only the members of its group are left to refuse
 			f.hook(refusing(func(u *p4v1.Update) bool { return r.tableOf(u) == c.table }))
 			r.write(d)
-			if got := r.seen.Result; (got.VSIs[1] != nil) != c.vsi || (got.NextHops[1] != nil) != c.tunnel {
-				t.Errorf("got %+v, want a fault of the VSI: %t, and of the tunnel: %t", got, c.vsi, c.tunnel)
+			if got := r.seen.Result; (got.VSIs[1] != nil) != c.vsi || (got.NextHops[1] != nil) != c.tunnel || (got.LSPs[150_001] != nil) != c.lsp {
+				t.Errorf("got %+v, want these faults: %+v", got, c)
 			}
 			f.hook(nil)
-			r.await("recovery", func() bool { return r.seen.Result.VSIs[1] == nil && r.seen.Result.NextHops[1] == nil })
+			r.await("recovery", func() bool {
+				got := r.seen.Result
+				return got.VSIs[1] == nil && got.NextHops[1] == nil && got.LSPs[150_001] == nil
+			})
+		})
+	}
+}
+
+func TestAnACWaitsForTheGuardOfItsPortsCoreVLANs(t *testing.T) {
+	for _, guard := range []entry.Table{entry.MixedPort, entry.CoreMTU, entry.CorePort} {
+		t.Run(guard.String(), func(t *testing.T) {
+			t.Parallel()
+			sw := embeddedSwitch(t)
+			f := sw.faulty()
+			r := start(t, sw)
+			f.hook(refusing(func(u *p4v1.Update) bool { return r.tableOf(u) == guard }))
+			d := service()
+			d.CoreLinks[fib.CoreLinkID{Port: 2, VLAN: sharedVLAN}] = &fib.CoreLink{MAC: routerMAC}
+			// The second is a change to the VSI alone.
+			for _, d := range []fib.Delta{d, {VSIs: service().VSIs}} {
+				r.write(d)
+				for _, port := range []uint32{1, 2} {
+					if out := sw.forward(port, broadcast(1).Tagged(vnet.CTag(sharedVLAN))); len(out) > 0 {
+						t.Errorf("a frame in the core's VLAN, from port %d, left as %v", port, out)
+					}
+				}
+			}
+			f.hook(nil)
+			r.converge()
 		})
 	}
 }

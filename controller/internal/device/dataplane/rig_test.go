@@ -81,7 +81,8 @@ func (r *rig) drain() {
 	if e.Result != nil && seen.Result != nil {
 		lazymap.Merge(&seen.Result.VSIs, e.Result.VSIs)
 		lazymap.Merge(&seen.Result.NextHops, e.Result.NextHops)
-		e.Result.VSIs, e.Result.NextHops = seen.Result.VSIs, seen.Result.NextHops
+		lazymap.Merge(&seen.Result.LSPs, e.Result.LSPs)
+		e.Result.VSIs, e.Result.NextHops, e.Result.LSPs = seen.Result.VSIs, seen.Result.NextHops, seen.Result.LSPs
 	}
 	seen.Result = cmp.Or(e.Result, seen.Result)
 	seen.Learned, seen.Idle = append(seen.Learned, e.Learned...), append(seen.Idle, e.Idle...)

@@ -70,7 +70,7 @@ func (l *Layout) Apply(d fib.Delta) {
 	for addr, p := range d.TunnelPeers {
 		l.Set(tunnelPeerOwner(addr), tunnelPeer(addr, p))
 	}
-	for in, path := range d.LSPs {
+	for in, path := range keep(&l.wanted.LSPs, d.LSPs) {
 		l.Set(Owner{LSP, uint64(in)}, lsp(in, path))
 	}
 	for id, a := range d.Attachments {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
 )
 
 // Impaired returns the objects that do not work as wanted while the switch refuses one of o's entries.
@@ -25,6 +26,24 @@ func (t Target) Impaired(k entry.Key, o Owner) []Owner {
 		return []Owner{o, {Port, uint64(id)}}
 	}
 	return []Owner{o}
+}
+
+// Failing returns the outcomes that follow from those of the impaired objects.
+func (l *Layout) Failing(impaired map[Owner]error) (failing map[Owner]error) {
+	if len(impaired) == 0 {
+		return nil
+	}
+	for owner, err := range impaired {
+		for _, answerable := range l.Answerable(owner) {
+			lazymap.Put(&failing, answerable, err)
+		}
+	}
+	for in, path := range l.wanted.LSPs {
+		if err := failing[Owner{NextHop, uint64(path.NextHop)}]; err != nil {
+			failing[Owner{LSP, uint64(in)}] = err
+		}
+	}
+	return failing
 }
 
 // Answerable returns the owners in whose outcomes that of o is reported.

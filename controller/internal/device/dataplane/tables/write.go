@@ -13,6 +13,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
+	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 // Run writes every difference, until ctx ends or the connection fails.
@@ -114,6 +115,7 @@ func (s *Store) flush(ctx context.Context, c *p4rt.Client) error {
 				return err
 			}
 		}
+		w.holdUnguarded(stage(at))
 	}
 	for k, cell := range cells {
 		if cell.have == cell.want {
@@ -165,6 +167,22 @@ func (w *writer) allowed(steps []step) []step {
 	})
 }
 
+// holdUnguarded holds the VSIs on each port that should by now keep its ACs out of its core VLANs, and does not.
+func (w *writer) holdUnguarded(done stage) {
+	for k, err := range w.failed {
+		if k.Table != entry.MixedPort && k.Table != entry.CoreMTU && k.Table != entry.CorePort {
+			continue
+		}
+		if c := w.cells[k.Table][k]; c.have == entry.Absent && w.stageOf(k, c) == done {
+			for _, owner := range w.layout.Answerable(c.owner) {
+				if owner.Kind == layout.VSI {
+					w.held[owner] = err
+				}
+			}
+		}
+	}
+}
+
 func (w *writer) write(ctx context.Context, at stage, steps []step) error {
 	for _, st := range steps {
 		w.batch.Add(st.key, st.cell.have, st.to)
@@ -212,7 +230,7 @@ func (s *Store) resetCounters(ctx context.Context, c *p4rt.Client) error {
 
 // report sends a result if one is owed, or if an outcome has changed.
 func (s *Store) report(owed bool) {
-	var refused, failing map[layout.Owner]error
+	var refused map[layout.Owner]error
 	result := fib.Result{Seq: s.seq}
 	for k, err := range s.failed {
 		c := s.cells[k.Table][k]
@@ -221,11 +239,7 @@ func (s *Store) report(owed bool) {
 			lazymap.Put(&refused, owner, err)
 		}
 	}
-	for owner, err := range refused {
-		for _, answerable := range s.layout.Answerable(owner) {
-			lazymap.Put(&failing, answerable, err)
-		}
-	}
+	failing := s.layout.Failing(refused)
 	note := func(owner layout.Owner, err error) {
 		switch owner.Kind {
 		case layout.VSI:
@@ -234,6 +248,8 @@ func (s *Store) report(owed bool) {
 			lazymap.Put(&result.Snooping, fib.VSIID(owner.ID), err)
 		case layout.NextHop:
 			lazymap.Put(&result.NextHops, fib.NextHopID(owner.ID), err)
+		case layout.LSP:
+			lazymap.Put(&result.LSPs, mpls.Label(owner.ID), err)
 		}
 	}
 	for owner, err := range failing {
@@ -248,7 +264,7 @@ func (s *Store) report(owed bool) {
 	}
 	owed = owed || result.Lingering != s.lingering
 	s.reported, s.lingering = failing, result.Lingering
-	if owed || result.VSIs != nil || result.NextHops != nil || result.Snooping != nil {
+	if owed || result.VSIs != nil || result.NextHops != nil || result.Snooping != nil || result.LSPs != nil {
 		s.opts.Report(result)
 	}
 }
