@@ -16,13 +16,11 @@ import (
 	"github.com/p4vpls/p4vpls/internal/frametrace"
 )
 
-const macsLength = 12
-
 // trace serves frametrace.Call. It never passes through the event loop.
 func (p *pe) trace(ctx context.Context, request frametrace.Request, reply func(frametrace.Trace) error) error {
 	frame := request.Frame
-	if len(frame) < macsLength+2 || len(frame) > frametrace.MaxFrame {
-		return status.Errorf(codes.InvalidArgument, "the frame has %d bytes: want %d to %d", len(frame), macsLength+2, frametrace.MaxFrame)
+	if len(frame) < ether.MACsLength+2 || len(frame) > frametrace.MaxFrame {
+		return status.Errorf(codes.InvalidArgument, "the frame has %d bytes: want %d to %d", len(frame), ether.MACsLength+2, frametrace.MaxFrame)
 	}
 	// Calls are served a moment before Run has stored the telemetry.
 	select {
@@ -57,7 +55,7 @@ func dress(frame []byte, e telemetry.Entrance) (_ []byte, err error) {
 	for _, tag := range e.Tags {
 		tags = binary.BigEndian.AppendUint32(tags, uint32(tag.TPID)<<16|uint32(tag.VLAN))
 	}
-	return slices.Concat(frame[:macsLength], tags, frame[macsLength:]), nil
+	return slices.Concat(frame[:ether.MACsLength], tags, frame[ether.MACsLength:]), nil
 }
 
 // encapsulate takes it that the last hop has popped the transport label, or that the peer uses the same kind of IP tunnel as we do.

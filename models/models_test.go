@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/openconfig/goyang/pkg/yang"
+
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 func walk(e *yang.Entry, path string, visit func(e *yang.Entry, path string)) {
@@ -80,11 +82,7 @@ func typeMatches(e *yang.Entry, upstream string) bool {
 var notInTable = regexp.MustCompile(`^/(lacp|qos|stp)/|/(afts|tables|peer-groups)/`)
 
 func TestOpenConfigNodesAreUpstreams(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is not set, so there is no openconfig/paths.tsv")
-	}
-	table, err := os.ReadFile(filepath.Join(dir, "openconfig", "paths.tsv"))
+	table, err := os.ReadFile(samples.Path(t, "openconfig/paths.tsv"))
 	if err != nil {
 		t.Fatal(err)
 	}

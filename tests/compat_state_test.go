@@ -11,13 +11,14 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/p4vpls/p4vpls/internal/lab"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 // The sample holds examples/basic.yaml as it was released, and a service that
 // was added to it. Its addresses and ports are those that the lab gives a first PE.
 func TestReleasedStateDirectoryOpensWhole(t *testing.T) {
 	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
-		sample := needTestdata(t, "state-16be6f1")
+		sample := samples.Path(t, "state-16be6f1")
 		labels, err := os.ReadFile(filepath.Join(sample, "labels.txt"))
 		l.Check(err)
 		pe := l.PE("pe")

@@ -5,14 +5,12 @@ import (
 	byteorder "encoding/binary"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/vishvananda/netlink"
 
 	"github.com/p4vpls/p4vpls/internal/ether"
@@ -20,6 +18,7 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 	"github.com/p4vpls/p4vpls/internal/peclient"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 const mplsInUDP = 6635
@@ -271,19 +270,7 @@ func TestGracefulRestartLosesNoFrameOverIP(t *testing.T) {
 
 // The captured packet carries IP under its label, so a PW's bytes take the place of that.
 func TestCapturedUDPHeadersAreAccepted(t *testing.T) {
-	file, err := os.Open(needTestdata(t, "captures/mpls-over-udp.pcap"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer file.Close()
-	reader, err := pcapgo.NewReader(file)
-	if err != nil {
-		t.Fatal(err)
-	}
-	captured, _, err := reader.ReadPacketData()
-	if err != nil {
-		t.Fatal(err)
-	}
+	captured := samples.Capture(t, "mpls-over-udp.pcap")[0]
 	onBothSwitches(t, func(t *testing.T, l *lab.Lab) {
 		const headers = 20 + 8 + 4
 		packet := vnet.ParseFrame(slices.Clone(captured))

@@ -3,7 +3,6 @@ package tests
 import (
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -125,16 +124,6 @@ func needTool(t testing.TB, name string) string {
 		t.Skipf("%s is not on PATH", name)
 	}
 	return path
-}
-
-// needTestdata returns the path of a file that the project does not carry, or skips the test.
-func needTestdata(t testing.TB, name string) string {
-	t.Helper()
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skipf("P4VPLS_TESTDATA is unset, so there is no %s", name)
-	}
-	return filepath.Join(dir, name)
 }
 
 // The service that twoSites and threeSites make.

@@ -2,21 +2,18 @@ package tests
 
 import (
 	"bytes"
-	"errors"
-	"io"
 	"net/netip"
-	"os"
 	"slices"
 	"testing"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 // What the two routers of eompls.pcap agreed on. They use the control word.
@@ -27,18 +24,8 @@ const (
 )
 
 // ciscoFrames returns the MPLS frames of a link between two Cisco routers: those of a PW, and the rest.
-func ciscoFrames(t *testing.T, l *lab.Lab) (pw, control []vnet.Frame) {
-	file, err := os.Open(needTestdata(t, "captures/eompls.pcap"))
-	l.Check(err)
-	defer file.Close()
-	r, err := pcapgo.NewReader(file)
-	l.Check(err)
-	for {
-		data, _, err := r.ReadPacketData()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		l.Check(err)
+func ciscoFrames(t *testing.T) (pw, control []vnet.Frame) {
+	for _, data := range samples.Capture(t, "eompls.pcap") {
 		f := vnet.ParseFrame(data)
 		switch stack, _ := labelStack(f); len(stack) {
 		case 1:
@@ -72,7 +59,7 @@ func awaitExactly(t *testing.T, l *lab.Lab, at *vnet.End, want vnet.Frame, send 
 
 func TestCiscosFramesAreDecapsulated(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
-		frames, _ := ciscoFrames(t, l)
+		frames, _ := ciscoFrames(t)
 		pe, far := l.PE("pe"), l.Router("far")
 		link := l.Core(pe, far)
 		core, h := pinCoreMAC(pe), site(l, "h", pe)
@@ -92,7 +79,7 @@ func TestCiscosFramesAreDecapsulated(t *testing.T) {
 // The PE hears a Cisco's own addresses and mappings, and then writes the bytes that the other Cisco wrote.
 func TestCiscosMappingsBringAPWUp(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
-		frames, control := ciscoFrames(t, l)
+		frames, control := ciscoFrames(t)
 		pe, far := l.PE("pe"), l.Router("far")
 		link := l.Core(pe, far)
 		h := site(l, "h", pe)

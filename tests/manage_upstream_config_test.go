@@ -5,12 +5,13 @@ import (
 
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 // pe1.json is plain OpenConfig. Its names, ids and addresses are those that the lab gives a first PE.
 func TestUpstreamOpenConfigIsAWholePE(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, l *lab.Lab) {
-		file := needTestdata(t, "openconfig/pe1.json")
+		file := samples.Path(t, "openconfig/pe1.json")
 		pe1, pe2, blue1, blue2 := twoSites(l)
 		pe1.ConfigFile = file
 		red1, red2 := l.Host("red1", pe1), l.Host("red2", pe2)

@@ -1,21 +1,18 @@
 package tests
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/testutils/frrtest"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 func TestTheLinuxBridgeAsQuerier(t *testing.T) {
@@ -118,16 +115,7 @@ func TestPIMSnoopingBetweenFRRRouters(t *testing.T) {
 
 // replay sends the first n frames of a capture, each from the host that stands for its source.
 func replay(t *testing.T, l *lab.Lab, name string, n int, hosts map[string]*lab.Host) {
-	file, err := os.Open(needTestdata(t, "captures/"+name))
-	l.Check(err)
-	defer file.Close()
-	capture, err := pcapgo.NewReader(file)
-	l.Check(err)
-	for range n {
-		frame, _, err := capture.ReadPacketData()
-		if errors.Is(err, io.EOF) {
-			t.Fatalf("%s is too short", name)
-		}
+	for _, frame := range samples.Capture(t, name)[:n] {
 		f := vnet.ParseFrame(frame)
 		source, _ := netip.AddrFromSlice(f.Payload[12:16])
 		h, before := hosts[source.String()], heardAt(l.PEs[0])
@@ -143,7 +131,7 @@ func heardAt(pe *lab.PE) uint64 {
 
 func TestSnoopingFollowsRoutersCaptures(t *testing.T) {
 	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
-		needTestdata(t, "captures")
+		samples.Path(t, "captures")
 		pe := l.PE("pe")
 		router, h1, h2 := site(l, "router", pe), site(l, "h1", pe), site(l, "h2", pe)
 		snoop(pe)

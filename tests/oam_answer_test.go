@@ -7,18 +7,17 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"os/exec"
 	"slices"
 	"testing"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 const echoPort = 3503
@@ -48,10 +47,7 @@ func askEcho(l *lab.Lab, from *lab.CoreEnd, tap *vnet.Tap, request vnet.Frame, m
 
 // The PE takes the place of the router that the capture's requests are for, after the penultimate hop.
 func TestTheCapturedPingsAreAnswered(t *testing.T) {
-	capture, err := os.ReadFile(needTestdata(t, "captures/lsp-ping.pcap"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	capture := samples.Capture(t, "lsp-ping.pcap")
 	onEmbedded(t, func(t *testing.T, l *lab.Lab) {
 		pe, far := l.PE("pe"), l.Router("far")
 		link, core := l.Core(pe, far), pinCoreMAC(pe)
@@ -59,11 +55,9 @@ func TestTheCapturedPingsAreAnswered(t *testing.T) {
 		pe.Config.Route(netip.MustParsePrefix("12.4.4.4/32"), core.Far.Addr)
 		l.Check(far.AddAddress("lo", netip.MustParsePrefix("12.4.4.4/32")))
 		l.Start()
-		reader, err := pcapgo.NewReader(bytes.NewReader(capture))
-		l.Check(err)
 		tap, answered := l.Tap(link.B), 0
 		var ours *layers.UDP
-		for b, _, err := reader.ReadPacketData(); err == nil; b, _, err = reader.ReadPacketData() {
+		for _, b := range capture {
 			ip := b[4:] // after PPP's header
 			if layers.PPPType(byteorder.BigEndian.Uint16(b[2:])) == layers.PPPTypeMPLSUnicast {
 				ip = ip[mpls.EntryLength:]

@@ -19,6 +19,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 // fields holds one frame's values, under tshark's names less "ldp." or "ldp.msg.tlv.".
@@ -209,12 +211,9 @@ func compareWithTshark(t *testing.T, capture []byte) (messages int) {
 }
 
 func TestCapturesDecodeAsInTshark(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is not set")
-	}
+	dir := samples.Path(t, "captures")
 	tool(t, nil, "tshark", "--version") // skips without it
-	files, _ := filepath.Glob(filepath.Join(dir, "captures", "*.pcap*"))
+	files, _ := filepath.Glob(filepath.Join(dir, "*.pcap*"))
 	if len(files) == 0 {
 		t.Fatalf("no captures under %s", dir)
 	}

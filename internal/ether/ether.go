@@ -26,6 +26,13 @@ func (m MAC) IsGroup() bool { return m[0]&1 != 0 }
 // IsStation reports whether m can be a frame's source: neither a group nor zero.
 func (m MAC) IsStation() bool { return !m.IsGroup() && m != MAC{} }
 
+// The lengths of a frame's two MACs, of its header without tags, and of a tag.
+const (
+	MACsLength   = 12
+	HeaderLength = 14
+	TagLength    = 4
+)
+
 // VLANID is an 802.1Q VLAN identifier. Zero is the null VLAN.
 type VLANID uint16
 

@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 	"github.com/p4vpls/p4vpls/internal/yangtree"
 )
 
@@ -153,11 +154,7 @@ func TestExamples(t *testing.T) {
 }
 
 func TestUpstreamOpenConfig(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is not set, so there is no openconfig/pe1.json")
-	}
-	c := load(t, filepath.Join(dir, "openconfig", "pe1.json"))
+	c := load(t, samples.Path(t, "openconfig/pe1.json"))
 	expect(t, changed(c), []string{"ac0", "ac0.0", "ac1", "ac1.20", "blue", "core0", "lo", "red", "router"})
 	expect(t, c.Services["red"].Points[1], ConnectionPoint{ID: "to-192.0.2.2", Group: 1, Revert: true, Endpoints: []Endpoint{
 		{ID: "to-192.0.2.2", PW: &PW{Peer: ip("192.0.2.2"), ID: 200, ControlWord: true}},

@@ -17,12 +17,6 @@ import (
 	"github.com/p4vpls/p4vpls/internal/ether"
 )
 
-// The lengths of a frame's two MACs, and of a tag.
-const (
-	macsLength = 12
-	tagLength  = 4
-)
-
 // linkTable is what packet I/O needs of the wanted state.
 type linkTable struct {
 	mu         sync.RWMutex
@@ -62,14 +56,14 @@ func (t *linkTable) place(p *fib.Punt) {
 	if aggregate, ok := t.memberOf[p.Port]; ok {
 		p.Link.Port = aggregate
 	}
-	if p.Reason != fib.ToHost && p.Reason != fib.OAM || len(p.Frame) < macsLength+tagLength {
+	if p.Reason != fib.ToHost && p.Reason != fib.OAM || len(p.Frame) < ether.MACsLength+ether.TagLength {
 		return
 	}
-	tag := p.Frame[macsLength:]
+	tag := p.Frame[ether.MACsLength:]
 	link := fib.CoreLinkID{Port: p.Link.Port, VLAN: ether.VLANID(binary.BigEndian.Uint16(tag[2:]) & 0xfff)}
 	if ether.TPID(binary.BigEndian.Uint16(tag)) == ether.TPID8100 && t.coreLinks[link] != nil {
-		copy(p.Frame[tagLength:], p.Frame[:macsLength])
-		p.Link, p.Frame = link, p.Frame[tagLength:]
+		copy(p.Frame[ether.TagLength:], p.Frame[:ether.MACsLength])
+		p.Link, p.Frame = link, p.Frame[ether.TagLength:]
 	}
 }
 
@@ -144,7 +138,7 @@ func (d *Driver) sendOnPort(port fib.PortID, out entry.PacketOut, frame []byte) 
 		d.counts.droppedPacketsOut.Add(1)
 		return
 	}
-	out.FlowHash = uint16(crc32.ChecksumIEEE(frame[:min(len(frame), macsLength)]))
+	out.FlowHash = uint16(crc32.ChecksumIEEE(frame[:min(len(frame), ether.MACsLength)]))
 	d.queue(out, frame)
 }
 

@@ -70,8 +70,7 @@ var slowProtocols = ether.MAC{0x01, 0x80, 0xc2, 0, 0, 0x02}
 
 const (
 	slowProtocolsType = 0x8809
-	headerLength      = 14
-	frameLength       = headerLength + 110 // of both protocols
+	frameLength       = ether.HeaderLength + 110 // of both protocols
 	version           = 1
 
 	subtypeLACP, subtypeMarker = 1, 2
@@ -95,11 +94,11 @@ type message interface {
 // decode checks neither the version nor the types of an LACPDU's TLVs, as IEEE 802.1AX
 // forbids that: a later version must be understood as far as the first goes.
 func decode(frame []byte) (message, error) {
-	if len(frame) <= headerLength || ether.MAC(frame) != slowProtocols || binary.BigEndian.Uint16(frame[12:]) != slowProtocolsType {
+	if len(frame) <= ether.HeaderLength || ether.MAC(frame) != slowProtocols || binary.BigEndian.Uint16(frame[12:]) != slowProtocolsType {
 		return nil, errOtherProtocol
 	}
-	tlvs := frame[min(len(frame), headerLength+2):]
-	switch frame[headerLength] {
+	tlvs := frame[min(len(frame), ether.HeaderLength+2):]
+	switch frame[ether.HeaderLength] {
 	case subtypeLACP:
 		if len(tlvs) < 2*infoLength+collectorLength || tlvs[1] != infoLength || tlvs[infoLength+1] != infoLength {
 			return nil, errMalformed

@@ -2,45 +2,21 @@ package lacp
 
 import (
 	"bytes"
-	"errors"
-	"io"
-	"os"
-	"path/filepath"
 	"testing"
 
-	"github.com/gopacket/gopacket/pcapgo"
-
 	"github.com/p4vpls/p4vpls/internal/ether"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 func TestCiscosPDUsAreReadAndWrittenAlike(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is unset, so there is no captures/lacp.pcap")
-	}
-	file, err := os.Open(filepath.Join(dir, "captures", "lacp.pcap"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer file.Close()
-	capture, err := pcapgo.NewReader(file)
-	if err != nil {
-		t.Fatal(err)
-	}
 	var last pdu
-	for {
-		frame, _, err := capture.ReadPacketData()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			t.Fatal(err)
-		}
+	for _, frame := range samples.Capture(t, "lacp.pcap") {
 		m, err := decode(frame)
 		if err != nil {
 			t.Fatalf("%x: %v", frame, err)
 		}
 		// Our collector has no delay.
-		const delay = headerLength + 2 + 2*infoLength + 2
+		const delay = ether.HeaderLength + 2 + 2*infoLength + 2
 		frame[delay], frame[delay+1] = 0, 0
 		if again := m.frame(ether.MAC(frame[6:])); !bytes.Equal(again, frame) {
 			t.Errorf("read\n%x, and wrote\n%x", frame, again)
@@ -56,7 +32,7 @@ func TestCiscosPDUsAreReadAndWrittenAlike(t *testing.T) {
 func TestLaterVersionIsUnderstood(t *testing.T) {
 	want := pdu{actor: Info{System: System{1, ether.MAC{2, 1}}, Key: 2, PortPriority: 3, Port: 4, State: Activity}}
 	frame := want.frame(ether.MAC{2, 1})
-	frame[headerLength+1] = 2
+	frame[ether.HeaderLength+1] = 2
 	if got, err := decode(append(frame, 4, 6, 0, 0, 0, 0)); err != nil || got != want {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -66,7 +42,7 @@ func FuzzDecode(f *testing.F) {
 	source := ether.MAC{2, 1}
 	f.Add(pdu{actor: Info{Key: 1, State: Activity | Aggregation}, partner: Info{Port: 2}}.frame(source))
 	f.Add(marker{}.frame(source))
-	f.Add(marker{response: true}.frame(source)[:headerLength+1])
+	f.Add(marker{response: true}.frame(source)[:ether.HeaderLength+1])
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		if m, err := decode(frame); err == nil {
 			if again, err := decode(m.frame(source)); err != nil || again != m {

@@ -48,7 +48,7 @@ func TestSpeakerAnswersMarkersAndCountsTheRest(t *testing.T) {
 		go s.Run(t.Context())
 		theirs, request := ether.MAC{2, 9}, marker{requester: [12]byte{1, 2, 3, 11: 12}}
 		oam := request.frame(theirs)
-		oam[headerLength] = 3
+		oam[ether.HeaderLength] = 3
 		// All of this comes before the configuration, and waits for it.
 		for _, frame := range [][]byte{request.frame(theirs), marker{response: true}.frame(theirs), oam, pdu{}.frame(theirs)[:40]} {
 			s.Receive(1, frame)

@@ -19,7 +19,6 @@ import (
 )
 
 const (
-	macsLength     = 12
 	minFrameLength = 60
 	ipv4Length     = 20
 	ipv6Length     = 40
@@ -95,7 +94,7 @@ func (d datagram) heeded(q *membership.Query) bool {
 }
 
 func parseEthernet(frame []byte) (tags Tags, d datagram, err error) {
-	for i, b := 0, frame[min(len(frame), macsLength):]; len(b) >= 4; i, b = i+1, b[4:] {
+	for i, b := 0, frame[min(len(frame), ether.MACsLength):]; len(b) >= 4; i, b = i+1, b[4:] {
 		switch kind := be.Uint16(b); kind {
 		case uint16(layers.EthernetTypeIPv4):
 			d, err = parseIPv4(b[2:])
@@ -194,7 +193,7 @@ func (p Packet) Frame(from ether.MAC) []byte {
 	}
 	rest := slices.Concat(be.AppendUint16(nil, uint16(kind)), header(), d.payload)
 	// It stays long enough if its tags are taken off.
-	return slices.Concat(frame, rest, make([]byte, max(minFrameLength-macsLength-len(rest), 0)))
+	return slices.Concat(frame, rest, make([]byte, max(minFrameLength-ether.MACsLength-len(rest), 0)))
 }
 
 // ipv4Header has the precedence and the router alert that RFC 3376, 4 asks for.

@@ -3,20 +3,17 @@ package multicast
 import (
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/membership"
 	"github.com/p4vpls/p4vpls/internal/ether"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 var (
@@ -61,7 +58,7 @@ func TestOurFramesReadBack(t *testing.T) {
 func TestNothingIsLearnedFromADamagedFrame(t *testing.T) {
 	const igmpEnd = 14 + 24 + 8
 	frame := ourPackets()[0].Frame(station)
-	for i := macsLength; i < igmpEnd; i++ {
+	for i := ether.MACsLength; i < igmpEnd; i++ {
 		damaged := slices.Clone(frame)
 		damaged[i] ^= 0x10
 		for _, f := range [][]byte{damaged, frame[:i]} {
@@ -92,10 +89,6 @@ func describe(p Packet) string {
 
 // The expected values are as tshark reads them.
 func TestRoutersCaptures(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is not set")
-	}
 	for name, want := range map[string]map[int]string{
 		"igmp-v2.pcap": {
 			1: "192.168.1.2 query v2 invalid IP 10s 0s", 2: "192.168.1.64 report v2 [{2 239.255.255.250 []}]",
@@ -113,20 +106,8 @@ func TestRoutersCaptures(t *testing.T) {
 			45: "10.0.0.14 join/prune {10.0.0.13 3m30s [] [{invalid IP 239.123.123.123}]}",
 		},
 	} {
-		file, err := os.Open(filepath.Join(dir, "captures", name))
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer file.Close()
-		capture, err := pcapgo.NewReader(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for n := 1; ; n++ {
-			frame, _, err := capture.ReadPacketData()
-			if errors.Is(err, io.EOF) {
-				break
-			}
+		for i, frame := range samples.Capture(t, name) {
+			n := i + 1
 			p, err := Parse(frame)
 			if text, listed := want[n]; err != nil || listed && describe(p) != text {
 				t.Errorf("%s, frame %d: got %q, %v; want %q", name, n, describe(p), err, text)

@@ -7,14 +7,13 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
 const (
-	macsLength     = 12
-	ethernetLength = 14
-	etherTypeIPv4  = 0x0800
-	etherTypeMPLS  = 0x8847
+	etherTypeIPv4 = 0x0800
+	etherTypeMPLS = 0x8847
 
 	mplsInUDPPort   = 6635 // RFC 7510
 	greHeaderLength = 4
@@ -34,11 +33,11 @@ type arrival struct {
 }
 
 func parseFrame(frame []byte) (a arrival, ok bool) {
-	if len(frame) < ethernetLength {
+	if len(frame) < ether.HeaderLength {
 		return a, false
 	}
-	a.macs, a.payload, a.length = frame[:macsLength], frame[ethernetLength:], len(frame)
-	switch be.Uint16(frame[macsLength:]) {
+	a.macs, a.payload, a.length = frame[:ether.MACsLength], frame[ether.HeaderLength:], len(frame)
+	switch be.Uint16(frame[ether.MACsLength:]) {
 	case etherTypeMPLS:
 	case etherTypeIPv4:
 		outer, ok := parsePacket(a.payload)

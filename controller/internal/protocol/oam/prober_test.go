@@ -9,6 +9,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 	"github.com/p4vpls/p4vpls/internal/probe"
 )
@@ -18,7 +19,7 @@ func (r *rig) answerWith(t *testing.T, answer func(p fib.Probe, length int, requ
 	r.farEnd = func(p fib.Probe, sent []byte) {
 		payload := sent
 		if p.Labelled {
-			in, _ := parseFrame(slices.Concat(frame(stack(0))[:ethernetLength], sent))
+			in, _ := parseFrame(slices.Concat(frame(stack(0))[:ether.HeaderLength], sent))
 			_, payload = splitACH(in.payload)
 		}
 		packet, _ := parsePacket(payload)

@@ -10,6 +10,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
@@ -18,7 +19,7 @@ func udpTo(dst netip.Addr, port uint16, payload []byte) []byte {
 }
 
 func inGRE(from netip.Addr, labelled []byte) []byte {
-	return frame(nil, packet{src: from, dst: us, protocol: protocolGRE, payload: append([]byte{0, 0}, labelled[macsLength:]...)}.append(nil))
+	return frame(nil, packet{src: from, dst: us, protocol: protocolGRE, payload: append([]byte{0, 0}, labelled[ether.MACsLength:]...)}.append(nil))
 }
 
 var pingOfPW = inUDP(requestFor(fec128(peer, us, 200)))
@@ -64,7 +65,7 @@ func TestPingsInIPTunnels(t *testing.T) {
 	inRig(t, func(t *testing.T, r *rig) {
 		labelled := frame(stack(1, withoutCW), pingOfPW)
 		r.receive(inGRE(peer, labelled))
-		r.receive(frame(nil, udpTo(us, mplsInUDPPort, labelled[ethernetLength:])))
+		r.receive(frame(nil, udpTo(us, mplsInUDPPort, labelled[ether.HeaderLength:])))
 		equal(t, "codes", []echo.ReturnCode{decode(t, r.byUDP[0].payload).Code, decode(t, r.byUDP[1].payload).Code}, []echo.ReturnCode{3, 3})
 	})
 }

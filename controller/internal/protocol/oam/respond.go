@@ -8,6 +8,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/decide/transport"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 )
 
@@ -120,7 +121,7 @@ func mappingOf(path transport.Downstream, detailed bool) echo.Mapping {
 		protocol = echo.Static
 	}
 	return echo.Mapping{
-		Detailed: detailed, MTU: uint16(max(path.MTU-ethernetLength, 0)),
+		Detailed: detailed, MTU: uint16(max(path.MTU-ether.HeaderLength, 0)),
 		Interface: echo.Interface{Router: path.Hop.Addr, Address: path.Hop.Addr},
 		Labels:    []echo.DownstreamLabel{{Label: path.Label, Protocol: protocol}},
 	}

@@ -2,17 +2,14 @@ package oam
 
 import (
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"testing/synctest"
 
-	"github.com/gopacket/gopacket/pcapgo"
-
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 func prefix(addr netip.Addr) echo.FEC { return echo.Prefix{Prefix: host(addr)} }
@@ -162,25 +159,13 @@ func TestTheTFlagSilencesOnlyALabelWithTimeToLive(t *testing.T) {
 
 // The capture is of a router of 2004, from before the subcode had a use here.
 func TestTheCapturedRequestsDrawTheRealRoutersReplies(t *testing.T) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is unset, so there is no captures/lsp-ping.pcap")
-	}
-	file, err := os.Open(filepath.Join(dir, "captures", "lsp-ping.pcap"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer file.Close()
-	capture, err := pcapgo.NewReader(file)
-	if err != nil {
-		t.Fatal(err)
-	}
+	capture := samples.Capture(t, "lsp-ping.pcap")
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t)
 		r.Configure(Config{Enabled: true, Address: ip("12.1.1.1")})
 		const pppHeader, pppMPLS = 4, 0x0281
 		replies := 0
-		for b, _, err := capture.ReadPacketData(); err == nil; b, _, err = capture.ReadPacketData() {
+		for _, b := range capture {
 			payload := b[pppHeader:]
 			if be.Uint16(b[2:]) == pppMPLS {
 				payload = payload[mpls.EntryLength:] // as the penultimate hop does

@@ -11,6 +11,7 @@ import (
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/protocol/oam/echo"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
+	"github.com/p4vpls/p4vpls/internal/ether"
 	"github.com/p4vpls/p4vpls/internal/mpls"
 	"github.com/p4vpls/p4vpls/internal/probe"
 )
@@ -150,7 +151,7 @@ func (t target) largest() int {
 	if t.path.MTU == 0 {
 		return probe.MaxSize
 	}
-	room := t.path.MTU - ethernetLength - t.overhead()
+	room := t.path.MTU - ether.HeaderLength - t.overhead()
 	if t.labelled() || t.path.IP.Kind != 0 {
 		room -= intent.TunnelOverhead(t.path.IP.Kind)
 	}

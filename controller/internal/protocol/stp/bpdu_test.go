@@ -5,9 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -19,6 +17,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/internal/ether"
+	"github.com/p4vpls/p4vpls/internal/testutils/samples"
 )
 
 var source = ether.MAC{2, 0, 0, 0, 0, 1}
@@ -79,28 +78,6 @@ func (b *bpdu) asTshark() string {
 	return text
 }
 
-func capturedFrames(t *testing.T, name string) (frames [][]byte) {
-	dir := os.Getenv("P4VPLS_TESTDATA")
-	if dir == "" {
-		t.Skip("P4VPLS_TESTDATA is not set")
-	}
-	file, err := os.ReadFile(filepath.Join(dir, "captures", name))
-	if err != nil {
-		t.Fatal(err)
-	}
-	r, err := pcapgo.NewReader(bytes.NewReader(file))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for frame, _, err := r.ReadPacketData(); err == nil; frame, _, err = r.ReadPacketData() {
-		frames = append(frames, frame)
-	}
-	if frames == nil {
-		t.Fatalf("%s is empty", name)
-	}
-	return frames
-}
-
 func compareWithTshark(t *testing.T, frames [][]byte) {
 	if _, err := exec.LookPath("tshark"); err != nil {
 		t.Skip("tshark is not on PATH")
@@ -141,7 +118,7 @@ func TestCapturesDecodeAsInTsharkAndEncodeAsTheyCame(t *testing.T) {
 	t.Parallel()
 	var frames [][]byte
 	for name, want := range map[string]kind{"stp.pcap": configBPDU, "rstp.pcap": rstBPDU, "mstp.pcap": mstBPDU} {
-		for _, frame := range capturedFrames(t, name) {
+		for _, frame := range samples.Capture(t, name) {
 			b, err := decode(frame)
 			if err != nil || b.kind != want || !bytes.Contains(frame, b.encodeBody()) {
 				t.Fatalf("%s: %x decodes as %+v, %v", name, frame, b, err)

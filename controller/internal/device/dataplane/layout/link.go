@@ -33,8 +33,6 @@ var (
 	slowProtocols = ether.MAC{0x01, 0x80, 0xc2, 0, 0, 2}
 )
 
-const tagLength = 4
-
 // port returns the entries that a port or an aggregate needs for all its uses.
 func (l *Layout) port(id fib.PortID) (entries list) {
 	aggregate := l.wanted.Aggregates[id]
@@ -109,7 +107,7 @@ func (l *Layout) coreLink(id fib.CoreLinkID, link *fib.CoreLink) (entries list) 
 	}
 	length := cmp.Or(link.MTU, math.MaxUint16) + int(l.Trailer)
 	if id.VLAN != 0 {
-		length += tagLength
+		length += ether.TagLength
 	}
 	maxLength := uint16(min(length, math.MaxUint16))
 	key := entry.CorePortKey{Port: port, VLAN: id.VLAN}
