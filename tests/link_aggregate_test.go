@@ -114,7 +114,11 @@ func TestLACPWithOpenVSwitch(t *testing.T) {
 		l.AwaitPWs()
 		crossBothWays(t, l, near, far.host, far.addr)
 		awaitSpread(l, near, far.host.MAC, far.ends, true, true)
-		awaitShown(l, pe, "show lacp lag1", `^lag1 +active, slow +up +2/2 +1 +20G +32768,02:00:00:00:47:62 `, `^ac1 +lag1 +active .* passive, slow, distributing +[1-9]\d*/[1-9]`)
+		speed := "20G"
+		if behindStandIn(l) {
+			speed = "-" // only Linux tells us a port's speed
+		}
+		awaitShown(l, pe, "show lacp lag1", `^lag1 +active, slow +up +2/2 +1 +`+speed+` +32768,02:00:00:00:47:62 `, `^ac1 +lag1 +active .* passive, slow, distributing +[1-9]\d*/[1-9]`)
 		if err := lacks(far.Appctl("lacp/show"), "partner sys_id: 02:00:00:00:47:62", "partner state: activity aggregation synchronized collecting"); err != nil {
 			t.Error(err)
 		}

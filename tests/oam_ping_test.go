@@ -114,7 +114,11 @@ func TestPingAndTracerouteAcrossTheCore(t *testing.T) {
 			t.Errorf("a ping that is too big for p1: %+v", paths)
 		}
 		wantOutput(l, pe1, "ping lsp 192.0.2.2 -c 1 -s 1396", 0)
-		wantOutput(l, pe1, "ping lsp 192.0.2.2 -c 1 -s 16000", 1, "not sent: too big for core0")
+		refusal := "not sent: too big for core0"
+		if behindStandIn(l) {
+			refusal = "not sent: the switch takes no probe above 2000 bytes"
+		}
+		wantOutput(l, pe1, "ping lsp 192.0.2.2 -c 1 -s 16000", 1, refusal)
 		wantOutput(l, pe1, "ping lsp 192.0.2.99", 1, "no LSP to 192.0.2.99")
 		wantOutput(l, pe1, "ping pw green", 1, `no PW in a service "green"`)
 		wantOutput(l, pe1, "ping pw blue -c 0", 2, "above zero")

@@ -58,10 +58,18 @@ func restartUnnoticed(t *testing.T, l *lab.Lab, tr traffic, pe *lab.PE, end func
 	if diff := cmp.Diff(before, numbering(pe)); diff != "" {
 		t.Errorf("%s has other numbers (-before +after):\n%s", pe, diff)
 	}
-	// On Tofino the meters, a few for each port, and the digest cannot be read back, and are written again.
+	// On Tofino the meters and the digest cannot be read back, and are written again.
 	var blind uint64
 	if behindStandIn(l) {
-		blind = uint64(8*len(pe.Ports) + 2)
+		const punts, perAC, digest = 9, 4, 2
+		blind = uint64(punts*len(pe.Cores) + digest)
+		for _, s := range pe.Services("") {
+			for _, point := range s.Points {
+				if point.Endpoints[0].PW == nil {
+					blind += perAC
+				}
+			}
+		}
 	} else if pe.Kernel && pe.Target == lab.Embedded {
 		blind = 1 // the kernel does not keep the digest's configuration
 	}
