@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/cilium/ebpf/asm"
@@ -35,6 +36,8 @@ type table struct {
 	pool
 	masks map[engine.Key]*maskUse
 	row   []byte // the next to be written
+	// linking keeps rows in place for this process's readers, whom quiesce does not wait for.
+	linking sync.RWMutex
 }
 
 type maskUse struct {
@@ -132,6 +135,8 @@ func (t *table) put(m engine.Match) {
 		return
 	}
 	r := t.finish(t.load32(t.node(old) + nodeNext))
+	t.linking.Lock()
+	defer t.linking.Unlock()
 	t.store32(link, uint32(r))
 	t.retired = append(t.retired, old)
 	if t.hits != 0 {
@@ -143,7 +148,9 @@ func (t *table) put(m engine.Match) {
 
 func (t *table) remove(m engine.Match) {
 	if link, r := t.locate(m); r != 0 {
+		t.linking.Lock()
 		t.store32(link, t.load32(t.node(r)+nodeNext))
+		t.linking.Unlock()
 		t.retired = append(t.retired, r)
 		t.account(m, -1)
 	}
@@ -213,6 +220,8 @@ func (im *Image) Refresh(source *engine.Table, e *engine.Entry) {
 	if t == nil || !source.Ages {
 		return
 	}
+	t.linking.RLock()
+	defer t.linking.RUnlock()
 	if _, r := t.locate(e.Match); r != 0 {
 		hit := min(t.lastHitAt(t.memory, t.node(r)), engine.Now())
 		if known := e.LastHit.Load(); int64(hit) > known {
@@ -231,6 +240,8 @@ func (im *Image) Hits(source *engine.Table, m engine.Match) Count {
 	if t == nil || !source.Counted {
 		return Count{}
 	}
+	t.linking.RLock()
+	defer t.linking.RUnlock()
 	_, r := t.locate(m)
 	if r == 0 {
 		return Count{}
