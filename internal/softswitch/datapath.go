@@ -167,9 +167,12 @@ func (s *Switch) resume(d *kernel.Datapath, config *p4v1.ForwardingPipelineConfi
 }
 
 // TakeOver replaces an earlier process's kernel datapath, without losing a frame.
+// After an error the switch goes on trying.
 func (s *Switch) TakeOver() error {
 	if d := s.kernel.Load(); d != nil {
-		return d.TakeOver()
+		err := d.TakeOver()
+		s.retake.Store(err != nil)
+		return err
 	}
 	s.removeLeftovers()
 	return nil
@@ -192,11 +195,19 @@ func (s *Switch) watchPeers() {
 			return
 		case <-tick.C:
 		}
+		if s.retake.Load() {
+			_ = s.TakeOver() // its first caller has reported the error
+		}
 		s.ports.mu.Lock()
 		for id := range s.ports.byID {
-			if d, l := s.kernel.Load(), s.links[id].Load(); d != nil && l != nil && d.PortCounts(id).Sent != sent[id] {
-				sent[id] = d.PortCounts(id).Sent
-				_ = d.SetPort(id, l.Index()) // refreshPorts has reported what can fail
+			d, l := s.kernel.Load(), s.links[id].Load()
+			if d == nil || l == nil {
+				continue
+			}
+			// Drops count too: they may come of a change of carrier or MTU that was missed.
+			if c := d.PortCounts(id); c.Sent+c.SentWhileDown+c.SendDrops != sent[id] {
+				sent[id] = c.Sent + c.SentWhileDown + c.SendDrops
+				_ = d.SetPort(id, l.Index()) // the next frame brings another try
 			}
 		}
 		s.ports.mu.Unlock()

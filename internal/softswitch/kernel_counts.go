@@ -7,7 +7,6 @@ func (s *Switch) collect() {
 		return
 	}
 	now, was := d.Counts(), s.ports.collected
-	now.SegmenterDrops = max(now.SegmenterDrops, was.SegmenterDrops)
 	s.refused.unrouted.Add(now.Unrouted - was.Unrouted)
 	s.refused.digests.Add(now.DigestDrops - was.DigestDrops)
 	s.refused.packetIns.Add(now.PacketInDrops - was.PacketInDrops)
@@ -18,21 +17,12 @@ func (s *Switch) collect() {
 		p.counters.Received.Add(now.Received - p.collected.Received)
 		p.counters.Sent.Add(now.Sent - p.collected.Sent + p.packetOuts.Sent.Swap(0))
 		p.counters.SendDrops.Add(now.SendDrops - p.collected.SendDrops)
+		p.linuxDrops += now.Refused - p.collected.Refused
+		p.downDrops += now.SentWhileDown - p.collected.SentWhileDown
 		p.collected = now
-	}
-}
 
-// collectRefused adds what the interfaces have refused. It needs ports.mu.
-func (s *Switch) collectRefused() {
-	d := s.kernel.Load()
-	if d == nil {
-		return
-	}
-	more := d.Refused()
-	for id, p := range s.ports.byID {
-		p.linuxDrops += more[id]
-		// A packet-out that the driver drops is in both.
-		refused := max(p.linuxDrops, p.packetOuts.SendDrops.Load())
+		// Linux may have counted the frames that met no carrier, and the packet-outs that failed.
+		refused := max(p.linuxDrops, p.downDrops+p.packetOuts.SendDrops.Load())
 		p.counters.SendDrops.Add(refused - p.refused)
 		p.refused = refused
 	}

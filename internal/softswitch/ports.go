@@ -24,9 +24,9 @@ type port struct {
 	counters link.Counters
 
 	// With the kernel datapath, counters are brought up to date from these.
-	collected           kernel.PortCounts
-	packetOuts          link.Counters
-	linuxDrops, refused uint64
+	collected                      kernel.PortCounts
+	packetOuts                     link.Counters
+	linuxDrops, downDrops, refused uint64
 }
 
 // AttachPort joins a port to an interface of this process's network namespace,

@@ -49,6 +49,7 @@ type Switch struct {
 	datapath atomic.Pointer[DatapathState]
 	kernel   atomic.Pointer[kernel.Datapath] // nil unless that is in use; changed under ports.mu
 	keep     atomic.Bool
+	retake   atomic.Bool // TakeOver has failed
 	swept    sync.Once
 
 	writing sync.Mutex // held to change the pipeline or its state
@@ -150,8 +151,10 @@ type PortStats struct {
 func (s *Switch) Stats() Stats {
 	s.ports.mu.Lock()
 	defer s.ports.mu.Unlock()
+	if d := s.kernel.Load(); d != nil {
+		d.AskInterfaces()
+	}
 	s.collect()
-	s.collectRefused()
 	stats := Stats{
 		Unrouted:        s.refused.unrouted.Load(),
 		PacketInDrops:   s.refused.packetIns.Load(),

@@ -49,12 +49,10 @@ type variables struct {
 	// newLength is that of the packet that leaves, whose first written bytes are in newHead.
 	parsed, written, newLength slot
 	flooded, nextReplica       slot
-	// The last packet that went to the segmenter, and how many of its frames have yet to return.
-	sequence, awaited slot
 
 	bestRow, bestPriority, hashBits, cursor slot
 
-	head, newHead, hashInput, sample int
+	head, newHead, hashInput, sample, detours int
 }
 
 // descriptors are those of the maps that the program uses.
@@ -84,7 +82,7 @@ func (c *compiler) declareVariables() {
 	for _, s := range []*slot{
 		&v.inPort, &v.outPort, &v.outIndex, &v.outDown, &v.wholeLength, &v.length, &v.frames, &v.bytes,
 		&v.offloaded, &v.ipAt, &v.newIPAt, &v.parsed, &v.written, &v.newLength,
-		&v.flooded, &v.nextReplica, &v.sequence, &v.awaited, &v.bestRow, &v.bestPriority, &v.hashBits, &v.cursor,
+		&v.flooded, &v.nextReplica, &v.bestRow, &v.bestPriority, &v.hashBits, &v.cursor,
 	} {
 		*s = c.newSlot(asm.Word)
 	}
@@ -93,6 +91,7 @@ func (c *compiler) declareVariables() {
 	v.hashInput = c.reserve(engine.MaxHashBytes+wordSize, wordSize)
 	v.head = c.reserve(c.headSize()+tagSize+wordSize, 64)
 	v.newHead = c.reserve(c.newHeadSize()+maxPacketIn, 64)
+	v.detours = c.reserve(ports*detourSize, wordSize)
 }
 
 // pipeline is Machine.Process of the engine.

@@ -33,6 +33,8 @@ type Datapath struct {
 	hooks       map[int]*hook // by interface index
 	// waiting is set while an earlier process's hooks are left alone. That one's program is found.
 	waiting bool
+	// behind is set while some of them have yet to be taken over.
+	behind  bool
 	found   *legacy
 	counted counted
 }
@@ -99,7 +101,7 @@ func Open(dir string, cpuPort uint32) (d *Datapath, err error) {
 	if err != nil {
 		return nil, errors.Join(err, d.Close(false))
 	}
-	d.counted.segmenterDrops, _ = d.segmenter.drops()
+	d.counted.segmenterSeen, _ = d.segmenter.drops()
 	return d, nil
 }
 
@@ -134,7 +136,10 @@ func (d *Datapath) Load(p Pipeline, description []byte, sink Sink) (*Image, erro
 		im.close()
 		return nil, err
 	}
-	d.counted.retire(old)
+	if old != nil {
+		d.barrier.wait() // for its last counts
+		d.counted.retire(old)
+	}
 	old.close()
 	return im, nil
 }
@@ -165,31 +170,28 @@ func (d *Datapath) run() error {
 }
 
 // TakeOver moves the ports from an earlier process's program to this one's, and frees
-// that process's other interfaces. No frame meets neither program.
+// that process's other interfaces. No frame meets neither program. After an error it can be called again.
 func (d *Datapath) TakeOver() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !d.waiting {
+	if !d.waiting && !d.behind || d.hooks == nil {
 		return nil
 	}
 	d.waiting, d.found = false, nil
 	err := d.run()
-	if d.image != nil {
+	if d.behind = err != nil; !d.behind && d.image != nil {
 		d.barrier.wait()
 		d.image.absorbEarlier()
 	}
 	return err
 }
 
-func (d *Datapath) hook(index int) (err error) {
+func (d *Datapath) hook(index int) error {
 	if d.waiting || d.image == nil {
 		return nil
 	}
 	if h := d.hooks[index]; h != nil && h.attached() {
-		if h.runs != d.image {
-			h.runs, err = d.image, h.Update(d.image.code)
-		}
-		return err
+		return h.run(d.image)
 	}
 	if err := d.unhook(index); err != nil {
 		return err
@@ -214,9 +216,11 @@ func (d *Datapath) unhook(index int) error {
 
 func (d *Datapath) unhookAll() (err error) {
 	for index := range d.hooks {
-		err = errors.Join(err, d.unhook(index))
+		if index != d.segmenter.out {
+			err = errors.Join(err, d.unhook(index))
+		}
 	}
-	return err
+	return errors.Join(err, d.unhook(d.segmenter.out))
 }
 
 // Close removes all that the Datapath made, unless it is to keep forwarding and can.

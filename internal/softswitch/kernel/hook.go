@@ -46,6 +46,17 @@ func attach(index int, im *Image, p pins) (*hook, error) {
 	return h, nil
 }
 
+func (h *hook) run(im *Image) error {
+	if h.runs == im {
+		return nil
+	}
+	if err := h.Update(im.code); err != nil {
+		return fmt.Errorf("replace the program: %w", err)
+	}
+	h.runs = im
+	return nil
+}
+
 // attached is false once the interface is gone.
 func (h *hook) attached() bool {
 	info, err := h.Info()

@@ -81,10 +81,11 @@ const (
 	portCountsAt  = scratchSize + 64
 	countersAt    = portCountsAt + ports*portCountsSize
 
-	portReceived   = 0
-	portSent       = 8
-	portSendDrops  = 16
-	portCountsSize = 32
+	portReceived      = 0
+	portSent          = 8
+	portSendDrops     = 16
+	portSentWhileDown = 24
+	portCountsSize    = 32
 
 	cellPackets = 0
 	cellBytes   = 8

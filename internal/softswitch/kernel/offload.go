@@ -184,8 +184,29 @@ func (c *compiler) checkOffload() {
 	c.place(done)
 }
 
-// toSegmenter emits segment. The mark carries the port and a sequence number there
-// and back. A lost frame sends only the next packet the same way, which then sets awaited anew.
+// A detour is the last packet that a port sent to the segmenter: its mark, and how many
+// of its frames have yet to return. Each processor has one for each port.
+var detourMark, detourAwaited = u32(0), u32(4)
+
+const detourSize = 8
+
+// A mark has the port, a bit that tells it from no mark, and above that a sequence number.
+const (
+	markPresent  = 1 << 15
+	markSequence = 1 << 16
+)
+
+// detourAt points dst at the detour of the frame's port.
+func (c *compiler) detourAt(dst asm.Register) {
+	c.load(dst, c.inPort)
+	c.opConst(asm.And, dst, ports-1)
+	c.opConst(asm.LSh, dst, 3)
+	c.op(asm.Add, dst, local)
+	c.address(dst, dst, c.detours)
+}
+
+// toSegmenter emits segment. The mark goes there and back. A lost frame sends only
+// the port's next packet the same way, which then begins a new detour.
 func (c *compiler) toSegmenter(reshape label) {
 	redirect := c.newLabel()
 	c.place(c.segment)
@@ -193,11 +214,13 @@ func (c *compiler) toSegmenter(reshape label) {
 		c.set(t.note, 0)
 	}
 	c.countFrames(segmentedAt)
-	c.store(c.awaited, r1)
-	c.load(r0, c.sequence)
-	c.emit(asm.Add.Imm32(r0, 1<<16))
-	c.store(c.sequence, r0)
+	c.detourAt(r2)
+	c.storeTo(r2, detourAwaited, r1)
+	c.loadFrom(r0, r2, detourMark)
+	c.opConst(asm.Add, r0, markSequence)
+	c.opConst(asm.Or, r0, markPresent)
 	c.opSlot(asm.Or, r0, c.inPort)
+	c.storeTo(r2, detourMark, r0)
 	c.storeTo(skb, skbMark, r0)
 	c.share(r0, 0)
 	c.loadFrom(r0, r0, u32(segmenterInAt))
@@ -223,18 +246,20 @@ func (c *compiler) toSegmenter(reshape label) {
 }
 
 func (c *compiler) fromSegmenter() {
+	done := c.newLabel()
 	c.loadFrom(r1, skb, skbMark)
+	c.jumpIf(r1, asm.JEq, 0, c.finish) // the host's own, from a daemon that speaks on every interface
 	c.constant(r0, 0)
 	c.storeTo(skb, skbMark, r0)
 	c.move(r0, r1)
 	c.opConst(asm.And, r0, ports-1)
 	c.store(c.inPort, r0)
-	c.op(asm.Xor, r1, r0)
-	c.opSlot(asm.Xor, r1, c.sequence)
-	c.unless(r1, asm.JNE, 0, func() {
-		c.ifSet(c.awaited, func() {
-			c.opConst(asm.Sub, r0, 1)
-			c.store(c.awaited, r0)
-		})
-	})
+	c.detourAt(r2)
+	c.loadFrom(r0, r2, detourMark)
+	c.jumpReg(r0, asm.JNE, r1, done)
+	c.loadFrom(r0, r2, detourAwaited)
+	c.jumpIf(r0, asm.JEq, 0, done)
+	c.opConst(asm.Sub, r0, 1)
+	c.storeTo(r2, detourAwaited, r0)
+	c.place(done)
 }

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/vishvananda/netlink"
 
@@ -47,21 +48,27 @@ func (im *Image) setSegmenter(s segmenter) {
 	}
 }
 
-func inspect(index int) port {
+// inspect returns the zero port if the interface is gone.
+func inspect(index int) (port, error) {
+	if index == 0 {
+		return port{}, nil
+	}
 	l, err := netlink.LinkByIndex(index)
-	if err != nil {
-		return port{} // it has just gone
+	if _, gone := errors.AsType[netlink.LinkNotFoundError](err); gone {
+		return port{}, nil
+	} else if err != nil {
+		return port{}, fmt.Errorf("inspect interface %d: %w", index, err)
 	}
 	announce(l)
-	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l), refused: driverDrops(l)}
+	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l), refused: driverDrops(l)}, nil
 }
 
 // SetPort joins a port to an interface, or takes in changes to the one that it has.
 // An index of 0 leaves it with none.
-func (d *Datapath) SetPort(id uint32, index int) (err error) {
-	var p port
-	if index != 0 {
-		p = inspect(index)
+func (d *Datapath) SetPort(id uint32, index int) error {
+	p, err := inspect(index)
+	if err != nil {
+		return err
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -72,6 +79,9 @@ func (d *Datapath) SetPort(id uint32, index int) (err error) {
 		}
 	}
 	if was := d.ports[id].index; was != 0 && was != p.index && !d.waiting {
+		if l, err := netlink.LinkByIndex(was); err == nil {
+			d.noteRefused(queueDrops(), l)
+		}
 		withdraw(was)
 		err = d.unhook(was)
 	}
@@ -99,8 +109,8 @@ func (d *Datapath) Repair() error {
 	if err != nil || s == d.segmenter {
 		return err
 	}
-	err = d.unhook(d.segmenter.out)
-	d.segmenter, d.counted.segmenterDrops = s, 0
+	err = errors.Join(d.unhook(d.segmenter.out), d.hook(s.out))
+	d.segmenter, d.counted.segmenterSeen = s, 0
 	d.image.setSegmenter(s)
-	return errors.Join(err, d.hook(s.out))
+	return err
 }

@@ -64,7 +64,9 @@ func (c *compiler) receive() {
 	c.loadFrom(r0, row, u32(rowAction))
 	c.store(c.inPort, r0)
 	c.inspectOffload()
-	c.jumpSlot(c.awaited, asm.JNE, 0, c.segment) // it must not overtake the frames that are there
+	c.detourAt(r2)
+	c.loadFrom(r0, r2, detourAwaited)
+	c.jumpIf(r0, asm.JNE, 0, c.segment) // it must not overtake the frames that are there
 	c.jump(ready)
 
 	c.place(returned)

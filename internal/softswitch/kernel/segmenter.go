@@ -44,10 +44,13 @@ func openSegmenter() (s segmenter, err error) {
 	if err := tool.SetOffloads(segmenterIn, netdev.TransmitOffloads, false); err != nil {
 		return s, err
 	}
-	// The end that sends comes up last, and so has carrier at once.
-	if s.out, err = raise(segmenterOut); err == nil {
-		s.in, err = raise(segmenterIn)
+	if s.out, err = raise(segmenterOut); err != nil {
+		return s, err
 	}
+	// Hooks come and go one at a time, and a customer's frame that meets none here must not
+	// reach the host. Without tc's filters, the order of the hooks has to do.
+	_ = netdev.Drop(s.out)
+	s.in, err = raise(segmenterIn) // last, and so with carrier at once
 	return s, err
 }
 

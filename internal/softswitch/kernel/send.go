@@ -124,7 +124,7 @@ func (c *compiler) countSent() {
 	c.countOnPort(c.outPort, portSent)
 	c.jump(done)
 	c.place(down)
-	c.countOnPort(c.outPort, portSendDrops)
+	c.countOnPort(c.outPort, portSentWhileDown)
 	c.place(done)
 }
 

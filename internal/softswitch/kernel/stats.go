@@ -13,12 +13,21 @@ type Counts struct {
 }
 
 // PortCounts are those of a port's number, whichever interfaces it has had.
-type PortCounts struct{ Received, Sent, SendDrops uint64 }
+type PortCounts struct {
+	Received, Sent, SendDrops uint64
+	// Refused is what the interface's queue and driver had dropped at the last AskInterfaces.
+	// A redirect has no result, so that is all that is known of such drops.
+	Refused uint64
+	// SentWhileDown is not in Sent. Some kernels count these frames among the refused.
+	SentWhileDown uint64
+}
 
-// counted keeps the counts of programs that have been replaced.
+// counted keeps the counts of programs that have been replaced, and those taken from Linux.
 type counted struct {
-	retired        [(countersAt - scratchSize) / wordSize]uint64
-	segmenterDrops uint64 // before this process
+	retired [(countersAt - scratchSize) / wordSize]uint64
+	refused [ports]uint64
+	// segmenterSeen is the present segmenter's own count, when last asked.
+	segmenterDrops, segmenterSeen uint64
 }
 
 // total sums a number over the processors.
@@ -46,10 +55,13 @@ func (d *Datapath) total(at int) uint64 {
 func (d *Datapath) Counts() Counts {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	lost, _ := d.segmenter.drops()
+	if lost, _ := d.segmenter.drops(); lost > d.counted.segmenterSeen {
+		d.counted.segmenterDrops += lost - d.counted.segmenterSeen
+		d.counted.segmenterSeen = lost
+	}
 	return Counts{
 		Unrouted: d.total(unroutedAt), DigestDrops: d.total(digestDropsAt), PacketInDrops: d.total(packetDropsAt),
-		SegmenterDrops: lost - min(lost, d.counted.segmenterDrops),
+		SegmenterDrops: d.counted.segmenterDrops,
 	}
 }
 
@@ -58,7 +70,10 @@ func (d *Datapath) PortCounts(id uint32) PortCounts {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	at := portCountsAt + int(id)*portCountsSize
-	return PortCounts{d.total(at + portReceived), d.total(at + portSent), d.total(at + portSendDrops)}
+	return PortCounts{
+		Received: d.total(at + portReceived), Sent: d.total(at + portSent), SendDrops: d.total(at + portSendDrops),
+		Refused: d.counted.refused[id], SentWhileDown: d.total(at + portSentWhileDown),
+	}
 }
 
 // Segmented returns how many frames have been sent through the segmenter.
@@ -68,26 +83,29 @@ func (d *Datapath) Segmented() uint64 {
 	return d.total(segmentedAt)
 }
 
-// Refused returns how many packets each port's queue and driver have dropped since the last
-// call. A redirect has no result, so these are all that is known of such drops.
-func (d *Datapath) Refused() map[uint32]uint64 {
-	drops := queueDrops()
-	links, err := netlink.LinkList()
-	if err != nil {
-		return nil // the next call has them
-	}
-	for _, l := range links {
-		drops[l.Attrs().Index] += driverDrops(l)
-	}
+// AskInterfaces brings each port's Refused up to date.
+func (d *Datapath) AskInterfaces() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	more := map[uint32]uint64{}
-	for id, p := range d.ports {
-		now := drops[p.index]
-		more[id], p.refused = now-min(now, p.refused), now
-		d.ports[id] = p
+	links, _ := netlink.LinkList() // the next call has those that are missing
+	d.noteRefused(queueDrops(), links...)
+}
+
+func (d *Datapath) noteRefused(queues map[int]uint64, links ...netlink.Link) {
+	if queues == nil {
+		return
 	}
-	return more
+	drops := map[int]uint64{}
+	for _, l := range links {
+		drops[l.Attrs().Index] = queues[l.Attrs().Index] + driverDrops(l)
+	}
+	for id, p := range d.ports {
+		if now, ok := drops[p.index]; ok {
+			d.counted.refused[id] += now - min(now, p.refused)
+			p.refused = now
+			d.ports[id] = p
+		}
+	}
 }
 
 func driverDrops(l netlink.Link) uint64 {
@@ -97,10 +115,13 @@ func driverDrops(l netlink.Link) uint64 {
 	return 0
 }
 
-// queueDrops is by interface index.
+// queueDrops is by interface index. It is nil if Linux does not answer.
 func queueDrops() map[int]uint64 {
+	queues, err := netlink.QdiscList(nil)
+	if err != nil {
+		return nil
+	}
 	drops := map[int]uint64{}
-	queues, _ := netlink.QdiscList(nil) // an interrupted list is still of use
 	for _, q := range queues {
 		if a := q.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Statistics != nil && a.Statistics.Queue != nil {
 			drops[a.LinkIndex] = uint64(a.Statistics.Queue.Drops)
