@@ -35,6 +35,9 @@ func newShell(t *testing.T, l *lab.Lab) *shell {
 	l.Check(os.Symlink(program, filepath.Join(bin, "p4vpls")))
 	cmd := exec.Command(needTool(t, "bash"))
 	cmd.Dir, cmd.Env = dir, []string{"LC_ALL=C", "PATH=" + bin + ":" + os.Getenv("PATH")}
+	if l.Kernel {
+		cmd.Env = append(cmd.Env, "P4VPLS_DATAPATH=kernel")
+	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
 	input, err := cmd.StdinPipe()
 	l.Check(err)

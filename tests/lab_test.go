@@ -24,11 +24,12 @@ import (
 type ordinaryUser struct {
 	t            *testing.T
 	home, binary string
+	privileged   bool
 }
 
 func newOrdinaryUser(t *testing.T) ordinaryUser {
 	dir := t.TempDir()
-	u := ordinaryUser{t, filepath.Join(dir, "home"), filepath.Join(dir, "p4vpls")}
+	u := ordinaryUser{t: t, home: filepath.Join(dir, "home"), binary: filepath.Join(dir, "p4vpls")}
 	program, err := os.ReadFile(binary())
 	// No other test may fork while the copy is open for writing, or it cannot be run.
 	syscall.ForkLock.RLock()
@@ -54,7 +55,7 @@ func (u ordinaryUser) command(program string, args ...string) *exec.Cmd {
 		cmd.Env = append(cmd.Env, "P4VPLS_BMV2="+path)
 	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if realRoot() {
+	if realRoot() && !u.privileged {
 		const nobody = 65534
 		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
 	}
@@ -99,6 +100,20 @@ func (u ordinaryUser) checkNothingIsLeft() {
 	}
 }
 
+// labOn is lab on a target. The kernel datapath keeps this process's privilege, which it needs.
+func (u ordinaryUser) labOn(target target, args ...string) string {
+	u.t.Helper()
+	u.privileged = target.kernel
+	return u.lab(append(args, labFlags(target)...)...)
+}
+
+func labFlags(target target) []string {
+	if target.kernel {
+		return []string{"--datapath", "kernel"}
+	}
+	return []string{"--target", target.name}
+}
+
 func TestLabAsAnOrdinaryUser(t *testing.T) {
 	t.Parallel()
 	shown := map[string][]string{
@@ -115,12 +130,12 @@ func TestLabAsAnOrdinaryUser(t *testing.T) {
 		if topology == "ospf" {
 			continue // it needs root, and has a test of its own
 		}
-		for _, target := range []target{embedded, realBMv2} {
+		for _, target := range withKernel(allTargets) {
 			t.Run(topology+"/"+target.name, func(t *testing.T) {
 				t.Parallel()
 				needTarget(t, target)
 				u := newOrdinaryUser(t)
-				output := u.lab(topology, "--target", target.name)
+				output := u.labOn(target, topology)
 				for _, want := range append(shown[topology], "All steps passed") {
 					if !regexp.MustCompile(want).MatchString(output) {
 						t.Errorf("nothing matches %q in:\n%s", want, output)
@@ -132,16 +147,25 @@ func TestLabAsAnOrdinaryUser(t *testing.T) {
 	}
 }
 
+func TestLabSaysWhatTheKernelDatapathNeeds(t *testing.T) {
+	t.Parallel()
+	u := newOrdinaryUser(t)
+	output, err := u.command(u.binary, "lab", "--datapath", "kernel").CombinedOutput()
+	if err == nil || !bytes.Contains(output, []byte("eBPF")) {
+		t.Errorf("%v: %s", err, output)
+	}
+}
+
 func TestOSPFLab(t *testing.T) {
 	t.Parallel()
-	for _, target := range []target{embedded, realBMv2} {
+	for _, target := range withKernel(allTargets) {
 		t.Run(target.name, func(t *testing.T) {
 			t.Parallel()
 			needTarget(t, target)
 			if err := frrtest.Find(); err != nil {
 				t.Skip(err)
 			}
-			output, err := exec.CommandContext(t.Context(), binary(), "lab", "ospf", "--target", target.name).CombinedOutput()
+			output, err := exec.CommandContext(t.Context(), binary(), append([]string{"lab", "ospf"}, labFlags(target)...)...).CombinedOutput()
 			if err != nil {
 				t.Fatalf("%v\n%s", err, output)
 			}
@@ -235,7 +259,9 @@ func TestTsharkFindsNothingMalformedInTheLab(t *testing.T) {
 
 func TestLabRefusesWhatItDoesNotKnow(t *testing.T) {
 	t.Parallel()
-	for want, args := range map[string][]string{"multidomain": {"lab", "star"}, "bmv2": {"lab", "--target", "asic"}} {
+	for want, args := range map[string][]string{
+		"multidomain": {"lab", "star"}, "bmv2": {"lab", "--target", "asic"}, "kernel": {"lab", "--datapath", "xdp"},
+	} {
 		output, err := exec.CommandContext(t.Context(), binary(), args...).CombinedOutput()
 		if err == nil || !bytes.Contains(output, []byte(want)) {
 			t.Errorf("%v: %v, %s; want a failure that lists the choices", args, err, output)

@@ -1,6 +1,25 @@
 package lab
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
+)
+
+const userDatapath, kernelDatapath = "user", "kernel"
+
+func (o Options) checkDatapath() error {
+	switch {
+	case o.Datapath == "" || o.Datapath == userDatapath:
+		return nil
+	case o.Datapath != kernelDatapath:
+		return fmt.Errorf("no datapath %q: choose %s or %s", o.Datapath, userDatapath, kernelDatapath)
+	case Target(o.Target) == BMv2:
+		return fmt.Errorf("the datapath is a choice on the %s target alone", Embedded)
+	}
+	return kernel.Probe()
+}
 
 // PinDir is where a PE's kernel datapath is pinned.
 func (pe *PE) PinDir() string {
@@ -17,5 +36,5 @@ func (pe *PE) datapathArgs() []string {
 	if !pe.Kernel || slices.Contains(pe.Args, "--target") {
 		return nil
 	}
-	return []string{"--datapath", "kernel", "--pin-dir", pe.PinDir()}
+	return []string{"--datapath", kernelDatapath, "--pin-dir", pe.PinDir()}
 }

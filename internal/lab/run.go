@@ -28,6 +28,8 @@ type Options struct {
 	Topology string
 	// Target is "embedded", the default, or "bmv2".
 	Target string
+	// Datapath is that of the embedded switch: "user", the default, or "kernel", which needs root.
+	Datapath string
 	// Keep leaves the lab up until the context ends.
 	Keep bool
 	// Web is the loopback address for the page of a kept lab. Empty is off.
@@ -87,6 +89,9 @@ func Run(ctx context.Context, opts Options) error {
 	default:
 		return fmt.Errorf("no target %q: choose %s or %s", opts.Target, Embedded, BMv2)
 	}
+	if err := opts.checkDatapath(); err != nil {
+		return err
+	}
 	if vnet.Isolated() {
 		return runIsolated(ctx, topologies[i], opts)
 	}
@@ -117,7 +122,7 @@ func runIsolated(ctx context.Context, top topology, opts Options) error {
 	defer os.RemoveAll(dir)
 
 	d := &demo{ctx: ctx, out: opts.Stdout}
-	d.Lab = New(d, Setup{Binary: self, Dir: dir, Target: Target(opts.Target)})
+	d.Lab = New(d, Setup{Binary: self, Dir: dir, Target: Target(opts.Target), Kernel: opts.Datapath == kernelDatapath})
 	began := time.Now()
 	err = d.attempt(func() {
 		show := top.build(d)

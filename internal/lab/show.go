@@ -33,7 +33,11 @@ func (d *demo) table(fill func(row func(cells ...any))) {
 
 // draw prints a title, and a picture that begins with a line break.
 func (d *demo) draw(title, picture string) {
-	fmt.Fprintf(d.out, "%s (%s switch)\n%s\n", title, d.Target, picture)
+	where := ""
+	if d.Kernel {
+		where = ", in the kernel"
+	}
+	fmt.Fprintf(d.out, "%s (%s switch%s)\n%s\n", title, d.Target, where, picture)
 }
 
 func (d *demo) showTopology() {
