@@ -186,7 +186,7 @@ func TestDiagnoseNamesEachCause(t *testing.T) {
 	for _, b := range breakages {
 		t.Run(b.name, func(t *testing.T) {
 			t.Parallel()
-			w := newWard(t, newLab(t, cmp.Or(b.target, embedded)), b.transit)
+			w := newWard(t, newLab(t, cmp.Or(b.target, oneEmbedded())), b.transit)
 			if b.build != nil {
 				b.build(w)
 			}

@@ -28,6 +28,14 @@ func withKernel(targets []target) []target {
 	return targets
 }
 
+// oneEmbedded is for a test that runs only once: on the kernel datapath if that is named and the interpreter is not.
+func oneEmbedded() target {
+	if only := chosenTargets(); slices.Contains(only, inKernel.name) && !slices.Contains(only, embedded.name) {
+		return inKernel
+	}
+	return embedded
+}
+
 func needKernel(t testing.TB) {
 	t.Helper()
 	if err := kernel.Probe(); err != nil {
