@@ -86,9 +86,7 @@ func (c *compiler) copyHead() {
 		}
 		c.jumpIf(r4, asm.JLT, ethernetSize, c.finish)
 		c.atMost(r4, uint64(c.headSize()))
-		c.constant(r2, 0)
-		c.address(r3, local, at)
-		c.call(asm.FnSkbLoadBytes)
+		c.readHead(at, c.headSize())
 	}
 	c.loadFrom(r0, skb, skbTagged)
 	c.jumpIf(r0, asm.JNE, 0, tagged)

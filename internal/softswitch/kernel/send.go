@@ -216,8 +216,7 @@ func (c *compiler) reshape(failed label) {
 	c.load(r4, c.written)
 	c.jumpIf(r4, asm.JLT, ethernetSize, failed)
 	c.jumpIf(r4, asm.JGT, uint64(c.newHeadSize()), failed)
-	c.storeBytes(0, c.newHead)
-	check()
+	c.writeHead(c.newHead, c.newHeadSize(), failed)
 }
 
 // storeBytes copies r4 bytes of this processor's memory into the packet.
@@ -260,7 +259,6 @@ func (c *compiler) declareIP() {
 
 // popToIP replaces the tag beside the packet by the one in it, and makes ipType the protocol.
 func (c *compiler) popToIP() {
-	c.constant(r4, 2)
-	c.storeBytes(typeAt+tagSize, int(c.ipType.offset))
+	c.writeHalf(typeAt+tagSize, c.ipType)
 	c.call(asm.FnSkbVlanPop)
 }
