@@ -326,3 +326,18 @@ func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
 		}
 	}
 }
+
+// A veth pads nothing, and a bridge's notice of a topology change has 21 bytes.
+func TestKernelTakesTheShortestFramesOutOfATunnel(t *testing.T) {
+	dir, wires := pinDir(t), newRig(t, 10)
+	s := control(t, inKernel(t, dir, 10).Client(), vpls().config)
+	s.apply(insert, provisioned(s.info)...)
+	for n := 2; n < len(filler); n++ {
+		addresses, rest := macs(nearMAC, farMAC), join(number(2, uint64(n)), filler[:n])
+		in := fromCore(inGRE(ipv4{src: peerIP, dst: ownIP}, stack(labelled(greService.label())), controlWord, addresses, rest))
+		wires.senders[in.port].send(in.frame)
+		if got, want := wires.await(t, 1)[0], on(accessPort, addresses, vlanTag(uint64(greService), 0), rest); !reflect.DeepEqual(got, want) {
+			t.Fatalf("got %x, want %x", got, want)
+		}
+	}
+}

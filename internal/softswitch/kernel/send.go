@@ -167,6 +167,10 @@ func (c *compiler) reshape(failed label) {
 		c.loadFrom(r0, skb, skbLength)
 		c.op(asm.Sub, r2, r0)
 	}
+	changeTail := func() {
+		c.constant(r3, 0)
+		c.call(asm.FnSkbChangeTail)
+	}
 	adjustRoom := func() {
 		c.constant(r3, unix.BPF_ADJ_ROOM_MAC)
 		c.constant(r4, unix.BPF_F_ADJ_ROOM_FIXED_GSO)
@@ -181,9 +185,23 @@ func (c *compiler) reshape(failed label) {
 	c.load(r2, c.newLength)
 	c.load(r0, c.written)
 	c.jumpReg(r0, asm.JNE, r2, front)
-	c.constant(r3, 0)
-	c.call(asm.FnSkbChangeTail) // all of it is rewritten, so either end will do
+	changeTail() // all of it is rewritten, so either end will do
 	c.jumpIf(r0, asm.JEq, 0, sized)
+	// The tail may not be cut before the kernel's idea of the transport header, nor the front so
+	// as to leave less than IP's. So room is made at the tail, and that header goes with the front.
+	c.jumpSlot(c.newLength, asm.JGE, ethernetSize+ipv4Size, front)
+	c.loadFrom(r2, skb, skbLength)
+	c.opConst(asm.Add, r2, ipv4Size)
+	changeTail()
+	c.declareIP()
+	c.constant(r2, ethernetSize+ipv4Size)
+	c.loadFrom(r0, skb, skbLength)
+	c.op(asm.Sub, r2, r0)
+	adjustRoom()
+	c.load(r2, c.newLength)
+	changeTail()
+	check()
+	c.jump(sized)
 
 	c.place(front)
 	growth()
