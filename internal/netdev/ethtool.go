@@ -19,6 +19,9 @@ func OpenEthtool() (Ethtool, error) {
 	return Ethtool{fd}, os.NewSyscallError("socket", err)
 }
 
+// EthtoolOn borrows a socket of any kind, which its owner closes.
+func EthtoolOn(socket int) Ethtool { return Ethtool{socket} }
+
 // Close releases the handle.
 func (e Ethtool) Close() error { return unix.Close(e.fd) }
 
@@ -85,6 +88,13 @@ func (e Ethtool) Offloads(name string, among Offload) (on Offload) {
 		}
 	}
 	return on
+}
+
+// TakesChecksums reports whether the kernel leaves any checksum to the driver. If it leaves
+// none, it also cuts up every packet itself.
+func (e Ethtool) TakesChecksums(name string) (bool, error) {
+	on, err := e.call(name, unix.ETHTOOL_GTXCSUM, 0)
+	return on != 0, err
 }
 
 // SetOffloads turns offloads on or off. One that the driver lacks is not an error.
