@@ -297,10 +297,21 @@ func TestAutoLeavesAProgramThatTheKernelCannotRunToTheInterpreter(t *testing.T) 
 
 // Whatever the program makes of each segment, of IPv6 and under tags too, it makes the same in the kernel.
 func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
+	t.Run("to ports with offloads", func(t *testing.T) { encapsulateOffloaded(t, true) })
+	t.Run("to ports without", func(t *testing.T) { encapsulateOffloaded(t, false) })
+}
+
+func encapsulateOffloaded(t *testing.T, offloads bool) {
 	const ports = 10
 	dir, wires := pinDir(t), newRig(t, ports)
+	tool := must(netdev.OpenEthtool())
+	defer tool.Close()
+	for id := range wires.senders {
+		must(0, tool.SetOffloads(fmt.Sprint("p", id), netdev.TransmitOffloads, offloads))
+	}
 	_, oracle := embedded(t)
-	for _, client := range []p4v1.P4RuntimeClient{oracle.client, inKernel(t, dir, ports).Client()} {
+	sw := inKernel(t, dir, ports)
+	for _, client := range []p4v1.P4RuntimeClient{oracle.client, sw.Client()} {
 		s := control(t, client, vpls().config)
 		s.apply(insert, provisioned(s.info)...)
 		s.apply(modify, s.entry("core_mtu", values{"port": mixedPort, "vlan": coreVLAN}, "limit_length", values{"max_length": 9000}))
@@ -314,8 +325,12 @@ func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
 					frames[i] = join(macs(dst, nearMAC), vlanTag(uint64(v), 3), f[12:])
 					want = append(want, oracle.process(accessPort, frames[i])...)
 				}
+				before := sw.Segmented()
 				wires.senders[accessPort].send(frames...)
 				got := wires.await(t, len(want))
+				if n := sw.Segmented() - before; v == plainService && dst == farMAC && offloads != (n > 0) {
+					t.Errorf("%d frames went through the segmenter", n)
+				}
 				for _, list := range [][]output{got, want} {
 					slices.SortStableFunc(list, func(a, b output) int { return int(a.port) - int(b.port) })
 				}
@@ -324,6 +339,32 @@ func TestKernelEncapsulatesOffloadedPacketsAsTheInterpreterDoes(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// A card would cut a PW's packet up wrongly, so this cannot wait until the port has sent one.
+func TestKernelNoticesOffloadsThatAreTurnedOn(t *testing.T) {
+	dir, wires := pinDir(t), newRig(t, 10)
+	tool := must(netdev.OpenEthtool())
+	defer tool.Close()
+	core := fmt.Sprint("p", plainCore)
+	must(0, tool.SetOffloads(core, netdev.TransmitOffloads, false))
+	sw := inKernel(t, dir, 10)
+	s := control(t, sw.Client(), vpls().config)
+	s.apply(insert, provisioned(s.info)...)
+	must(0, tool.SetOffloads(core, netdev.TransmitOffloads, true))
+	eventually(t, "the switch has heard", func() bool {
+		sw.ports.mu.Lock()
+		defer sw.ports.mu.Unlock()
+		return sw.links[plainCore].Load().State().Offloads
+	})
+	frames := segments(5, false, false)
+	for i, f := range frames {
+		frames[i] = join(macs(farMAC, nearMAC), vlanTag(uint64(plainService), 0), f[12:])
+	}
+	wires.senders[accessPort].send(frames...)
+	if got := wires.await(t, 1)[0]; got.port != plainCore || sw.Segmented() == 0 {
+		t.Errorf("port %d sent %d bytes, and %d frames were segmented", got.port, len(got.frame), sw.Segmented())
 	}
 }
 

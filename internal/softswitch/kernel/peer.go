@@ -7,6 +7,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 // A veth hands an offloaded packet to its other end as it is. Few readers can find IP in one
@@ -25,6 +27,9 @@ func announce(l netlink.Link) {
 func withdraw(index int) { _ = netlink.LinkDelAltName(device(index), announcement(index)) } // fails if there is none
 
 func takesOf(l netlink.Link) Takes {
+	if finishedByLinux(l) {
+		return TakesAny
+	}
 	if l.Type() != "veth" {
 		return TakesPlain
 	}
@@ -42,6 +47,18 @@ func takesOf(l netlink.Link) Takes {
 		}
 	}
 	return TakesTagged
+}
+
+// finishedByLinux is true of an interface without offloads. Linux cuts up what is sent there,
+// and goes by where the program has said that IP is, which a card does not.
+func finishedByLinux(l netlink.Link) bool {
+	tool, err := netdev.OpenEthtool()
+	if err != nil {
+		return false
+	}
+	defer tool.Close()
+	offloads, err := tool.TakesChecksums(l.Attrs().Name)
+	return err == nil && !offloads
 }
 
 func running(l netlink.Link) bool { return l.Attrs().RawFlags&unix.IFF_RUNNING != 0 }

@@ -13,6 +13,7 @@ type port struct {
 	index   int
 	limit   int // the longest untagged frame
 	down    bool
+	veth    bool
 	takes   Takes
 	refused uint64 // by Linux, when last asked
 }
@@ -60,7 +61,10 @@ func inspect(index int) (port, error) {
 		return port{}, fmt.Errorf("inspect interface %d: %w", index, err)
 	}
 	announce(l)
-	return port{index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), takes: takesOf(l), refused: driverDrops(l)}, nil
+	return port{
+		index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), veth: l.Type() == "veth",
+		takes: takesOf(l), refused: driverDrops(l),
+	}, nil
 }
 
 // SetPort joins a port to an interface, or takes in changes to the one that it has.
@@ -87,7 +91,7 @@ func (d *Datapath) SetPort(id uint32, index int) error {
 	}
 	if was := d.ports[id]; was.index == p.index {
 		p.refused = was.refused
-	} else if p.takes == TakesPlain { // a veth starts with no queue
+	} else if !p.veth { // a veth starts with no queue
 		p.refused += queueDrops()[p.index]
 	}
 	if d.image.setPort(id, p); p.index == 0 {

@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/p4vpls/p4vpls/internal/netdev"
 )
 
 // ErrMissing reports that no interface has the name.
@@ -37,6 +39,7 @@ type Link struct {
 	ring     []byte
 	mtu      atomic.Uint32
 	running  atomic.Bool
+	offloads atomic.Bool
 
 	// Frames leave by a second socket, unknown to Go's poller, which would
 	// otherwise be woken as each one is freed.
@@ -69,10 +72,12 @@ func OpenSender(name string, counters *Counters) (*Link, error) {
 type State struct {
 	MTU     uint32
 	Running bool
+	// Offloads says that the driver takes checksums, or is not known not to.
+	Offloads bool
 }
 
 // State is as of the last Refresh.
-func (l *Link) State() State { return State{l.mtu.Load(), l.running.Load()} }
+func (l *Link) State() State { return State{l.mtu.Load(), l.running.Load(), l.offloads.Load()} }
 
 // Index is that of the interface.
 func (l *Link) Index() int { return l.index }
@@ -144,6 +149,8 @@ func (l *Link) inspect() (int, error) {
 	}
 	l.mtu.Store(req.Uint32())
 	l.running.Store(unix.IoctlIfreq(l.tx, unix.SIOCGIFFLAGS, req) == nil && req.Uint16()&unix.IFF_RUNNING != 0)
+	offloads, err := netdev.EthtoolOn(l.tx).TakesChecksums(l.name)
+	l.offloads.Store(offloads || err != nil)
 	err = unix.IoctlIfreq(l.tx, unix.SIOCGIFINDEX, req)
 	return int(req.Uint32()), err
 }
