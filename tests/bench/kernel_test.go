@@ -2,6 +2,7 @@ package bench
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -128,12 +129,46 @@ func BenchmarkKernelTCP(b *testing.B) {
 	c.ratio(ours, vxlan, noGoal)
 
 	// A cable carries no offloaded packet. Neither does a veth whose other end does not ask for them.
-	cut := overKernel(b)
-	for _, pe := range cut.PEs {
-		cut.Check(pe.Do(func() error { return stopAsking(pe.Cores[0].Name) }))
+	s := overKernel(b)
+	for _, pe := range s.PEs {
+		s.Check(pe.Do(func() error { return stopAsking(pe.Cores[0].Name) }))
 	}
-	c.ratio(c.enter("kernel datapath, segmented on the core link", cut, nil), bridges, noGoal)
+	awaitSegmenting(s)
+	cut := c.enter("kernel datapath, segmented on the core link", s, nil)
+	c.ratio(cut, bridges, atLeast(0.35))
+
+	// Without offloads on the link between them, Linux segments for either kind of switch.
+	s = overKernel(b)
+	disableOffloads(s.Lab, s.PEs[0].Cores[0].End)
+	plain := c.enter("kernel datapath, no offloads on the core link", s, nil)
+	c.ratio(plain, bridges, noGoal)
+	s, err := overBridges(b)
+	if err == nil {
+		disableOffloads(s.Lab, s.from.Peer.Node.Ends[1])
+	}
+	alike := c.enter("Linux bridges, no offloads on the core link", s, err)
+	c.ratio(alike, bridges, noGoal)
+	c.ratio(cut, alike, noGoal)
+	c.ratio(plain, alike, noGoal)
 	interleave(b, c.turns)
+}
+
+func disableOffloads(l *lab.Lab, e *vnet.End) {
+	l.Check(errors.Join(e.DisableOffloads(), e.Peer.DisableOffloads()))
+}
+
+// awaitSegmenting lets each PE notice what its peer takes, which it does only while it sends.
+func awaitSegmenting(s sites) {
+	for _, pe := range s.PEs {
+		segmented := func() uint64 { return lab.Ask(pe, pe.Client.Switch).Counters.Segmented }
+		before := segmented()
+		s.Eventually(func() error {
+			if s.Hosts[0].Transfer(s.Hosts[1], 1<<16); segmented() == before {
+				return fmt.Errorf("%s segments nothing", pe)
+			}
+			return nil
+		})
+	}
 }
 
 // stopAsking moves the name by which a port asks for offloaded packets to the loopback, where it stays taken.
