@@ -9,18 +9,29 @@ import (
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
 	"github.com/p4vpls/p4vpls/internal/mpls"
+	"github.com/p4vpls/p4vpls/internal/softswitch/kernel"
 )
 
 // BenchmarkOverload counts what BFD suffers from other frames on its core port.
 func BenchmarkOverload(b *testing.B) {
 	r := newRow(b, "BFD at 3 x 100 ms on a core port that is flooded for 3 s")
-	turns := []func(){
-		flood(b, r, "embedded, broadcasts", lab.Embedded, 60_000, arpStorm),
-		flood(b, r, "embedded, customer frames", lab.Embedded, 10_000_000, customerFrame),
+	var turns []func()
+	both := func(name string, inKernel bool) {
+		storm, customers := newLab(b, lab.Embedded), newLab(b, lab.Embedded)
+		storm.Kernel, customers.Kernel = inKernel, inKernel
+		turns = append(turns,
+			flood(b, r, name+", broadcasts", storm, 60_000, arpStorm),
+			flood(b, r, name+", customer frames", customers, 10_000_000, customerFrame))
+	}
+	both("embedded", false)
+	if err := kernel.Probe(); err != nil {
+		r.note("the kernel datapath is left out: %v", err)
+	} else {
+		both("kernel datapath", true)
 	}
 	if haveBMv2(r) {
 		// bmv2 has one queue for all that arrives, so the storm must be within its speed.
-		turns = append(turns, flood(b, r, "bmv2, broadcasts", lab.BMv2, 6000, arpStorm))
+		turns = append(turns, flood(b, r, "bmv2, broadcasts", newLab(b, lab.BMv2), 6000, arpStorm))
 	}
 	interleave(b, turns)
 }
@@ -40,8 +51,7 @@ func customerFrame(to ether.MAC, label mpls.Label) vnet.Frame {
 }
 
 // flood returns a turn that offers pe1's core port at most rate frames a second.
-func flood(b *testing.B, r *row, name string, target lab.Target, rate int, frame func(ether.MAC, mpls.Label) vnet.Frame) func() {
-	l := newLab(b, target)
+func flood(b *testing.B, r *row, name string, l *lab.Lab, rate int, frame func(ether.MAC, mpls.Label) vnet.Frame) func() {
 	pe1, pe2 := l.PE("pe1"), l.PE("pe2")
 	l.Core(pe1, pe2)
 	l.Mesh("blue", 100, pe1, pe2)
