@@ -17,6 +17,7 @@ func (s *Switch) collect() {
 		p.counters.Received.Add(now.Received - p.collected.Received)
 		p.counters.Sent.Add(now.Sent - p.collected.Sent + p.packetOuts.Sent.Swap(0))
 		p.counters.SendDrops.Add(now.SendDrops - p.collected.SendDrops)
+		p.counters.ReceiveDrops.Add(now.Missed - p.collected.Missed)
 		p.linuxDrops += now.Refused - p.collected.Refused
 		p.downDrops += now.SentWhileDown - p.collected.SentWhileDown
 		p.collected = now

@@ -146,6 +146,19 @@ func TestKernelCountsEachLostFrameOnce(t *testing.T) {
 	}
 }
 
+// Linux counts a frame that is too long for a veth where it counts one that meets a full queue.
+func TestKernelCountsWhatItsPortsDropOnArrival(t *testing.T) {
+	dir, wires := pinDir(t), newRig(t, 2)
+	must(0, netlink.LinkSetMTU(must(netlink.LinkByName("p1")), 100))
+	wires.senders[1].send(ipFrame(1, 200)) // before it is a port
+	sw, _ := kernelPanel(t, dir, 2)
+	wires.senders[1].send(ipFrame(1, 200), ipFrame(1, 200), ipFrame(1, 60))
+	wires.await(t, 1)
+	if p1 := sw.Stats().Ports[0]; p1.ReceiveDrops != 2 {
+		t.Errorf("want 2 drops, got %+v", p1)
+	}
+}
+
 func TestSegmentersDropsAreCountedAfterItIsMadeAgain(t *testing.T) {
 	dir, wires := pinDir(t), newRig(t, 2)
 	sw, s := kernelPanel(t, dir, 2)

@@ -10,12 +10,12 @@ import (
 )
 
 type port struct {
-	index   int
-	limit   int // the longest untagged frame
-	down    bool
-	veth    bool
-	takes   Takes
-	refused uint64 // by Linux, when last asked
+	index           int
+	limit           int // the longest untagged frame
+	down            bool
+	veth            bool
+	takes           Takes
+	refused, missed uint64 // by Linux, when last asked
 }
 
 func arrival(index int) engine.Match { return engine.Match{Key: engine.Key{Lo: uint64(index)}} }
@@ -63,7 +63,7 @@ func inspect(index int) (port, error) {
 	announce(l)
 	return port{
 		index: index, limit: l.Attrs().MTU + ethernetSize, down: !running(l), veth: l.Type() == "veth",
-		takes: takesOf(l), refused: driverDrops(l),
+		takes: takesOf(l), refused: driverDrops(l), missed: arrivalDrops(l),
 	}, nil
 }
 
@@ -84,13 +84,13 @@ func (d *Datapath) SetPort(id uint32, index int) error {
 	}
 	if was := d.ports[id].index; was != 0 && was != p.index && !d.waiting {
 		if l, err := netlink.LinkByIndex(was); err == nil {
-			d.noteRefused(queueDrops(), l)
+			d.noteDrops(queueDrops(), l)
 		}
 		withdraw(was)
 		err = d.unhook(was)
 	}
 	if was := d.ports[id]; was.index == p.index {
-		p.refused = was.refused
+		p.refused, p.missed = was.refused, was.missed
 	} else if !p.veth { // a veth starts with no queue
 		p.refused += queueDrops()[p.index]
 	}

@@ -18,14 +18,16 @@ type PortCounts struct {
 	// Refused is what the interface's queue and driver had dropped at the last AskInterfaces.
 	// A redirect has no result, so that is all that is known of such drops.
 	Refused uint64
+	// Missed is what the interface had then dropped before the program could see it.
+	Missed uint64
 	// SentWhileDown is not in Sent. Some kernels count these frames among the refused.
 	SentWhileDown uint64
 }
 
 // counted keeps the counts of programs that have been replaced, and those taken from Linux.
 type counted struct {
-	retired [(countersAt - scratchSize) / wordSize]uint64
-	refused [ports]uint64
+	retired         [(countersAt - scratchSize) / wordSize]uint64
+	refused, missed [ports]uint64
 	// segmenterSeen is the present segmenter's own count, when last asked.
 	segmenterDrops, segmenterSeen uint64
 }
@@ -72,7 +74,7 @@ func (d *Datapath) PortCounts(id uint32) PortCounts {
 	at := portCountsAt + int(id)*portCountsSize
 	return PortCounts{
 		Received: d.total(at + portReceived), Sent: d.total(at + portSent), SendDrops: d.total(at + portSendDrops),
-		Refused: d.counted.refused[id], SentWhileDown: d.total(at + portSentWhileDown),
+		Refused: d.counted.refused[id], Missed: d.counted.missed[id], SentWhileDown: d.total(at + portSentWhileDown),
 	}
 }
 
@@ -83,29 +85,43 @@ func (d *Datapath) Segmented() uint64 {
 	return d.total(segmentedAt)
 }
 
-// AskInterfaces brings each port's Refused up to date.
+// AskInterfaces brings each port's Refused and Missed up to date.
 func (d *Datapath) AskInterfaces() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	links, _ := netlink.LinkList() // the next call has those that are missing
-	d.noteRefused(queueDrops(), links...)
+	d.noteDrops(queueDrops(), links...)
 }
 
-func (d *Datapath) noteRefused(queues map[int]uint64, links ...netlink.Link) {
+func (d *Datapath) noteDrops(queues map[int]uint64, links ...netlink.Link) {
 	if queues == nil {
 		return
 	}
-	drops := map[int]uint64{}
+	byIndex := map[int]netlink.Link{}
 	for _, l := range links {
-		drops[l.Attrs().Index] = queues[l.Attrs().Index] + driverDrops(l)
+		byIndex[l.Attrs().Index] = l
 	}
 	for id, p := range d.ports {
-		if now, ok := drops[p.index]; ok {
-			d.counted.refused[id] += now - min(now, p.refused)
-			p.refused = now
+		if l := byIndex[p.index]; l != nil {
+			d.counted.refused[id] += rise(&p.refused, queues[p.index]+driverDrops(l))
+			d.counted.missed[id] += rise(&p.missed, arrivalDrops(l))
 			d.ports[id] = p
 		}
 	}
+}
+
+// rise notes a count of Linux's, which may have been reset, and returns by how much it has risen.
+func rise(was *uint64, now uint64) uint64 {
+	by := now - min(now, *was)
+	*was = now
+	return by
+}
+
+func arrivalDrops(l netlink.Link) uint64 {
+	if s := l.Attrs().Statistics; s != nil {
+		return s.RxDropped + s.RxMissedErrors
+	}
+	return 0
 }
 
 func driverDrops(l netlink.Link) uint64 {
