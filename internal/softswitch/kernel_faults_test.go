@@ -6,10 +6,13 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/cilium/ebpf"
 	bpflink "github.com/cilium/ebpf/link"
+	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc/codes"
@@ -216,5 +219,30 @@ func TestTakeOverThatFailsIsTriedAgain(t *testing.T) {
 	wires.senders[1].send(ipFrame(1, 60))
 	if got := wires.await(t, 1)[0]; got.port != 3 {
 		t.Errorf("the earlier program sent it to port %d", got.port)
+	}
+}
+
+func TestKernelMeterHoldsItsRateAcrossCores(t *testing.T) {
+	dir, _ := pinDir(t), newRig(t, 2)
+	sw, s := kernelPanel(t, dir, 2)
+	index := indexOf("p1")
+	attached := must(bpflink.QueryPrograms(bpflink.QueryOptions{Target: index, Attach: ebpf.AttachTCXIngress}))
+	program := must(ebpf.NewProgramFromID(attached.Programs[0].ID))
+	defer program.Close()
+	var skb [48]uint32
+	skb[10] = uint32(index)
+
+	const rate, burst = 200_000, 10_000
+	began := time.Now()
+	s.apply(modify, meterEntity(named(s.info.GetMeters(), "policer").GetPreamble().GetId(), 1,
+		&p4v1.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}))
+	var cores sync.WaitGroup
+	for range 4 {
+		cores.Go(func() { must(program.Run(&ebpf.RunOptions{Data: ipFrame(1, 60), Context: skb, Repeat: 200_000})) })
+	}
+	cores.Wait()
+	most := burst + rate*time.Since(began).Seconds()
+	if n := sw.kernel.Load().PortCounts(2).Sent; n == 0 || float64(n) > most {
+		t.Errorf("%d frames passed, and the rate allows %.0f", n, most)
 	}
 }

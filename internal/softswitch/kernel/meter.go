@@ -24,11 +24,17 @@ func (c *compiler) meter(m engine.MeterArray, index, colour engine.Reg) {
 	c.jumpIf(r0, asm.JEq, 0, marked)
 	c.jumpSlot(c.offloaded, asm.JNE, 0, c.segment) // each frame has a colour of its own
 
+	// The time of the last filling only rises, or some of it would be claimed twice.
+	filled := c.newLabel()
 	c.emit(asm.FnKtimeGetNs.Call())
 	c.move(r1, r0)
-	c.atomic(asm.Xchg, region, u64(meterLast), r1)
-	c.op(asm.Sub, r0, r1)
-	c.unless(r0, asm.JSGE, 0, func() { c.constant(r0, 0) })
+	c.loadFrom(r2, region, u64(meterLast))
+	c.jumpReg(r1, asm.JLE, r2, filled)
+	c.move(r0, r2)
+	c.atomic(asm.CmpXchg, region, u64(meterLast), r1)
+	c.jumpReg(r0, asm.JNE, r2, filled)
+	c.move(r0, r1)
+	c.op(asm.Sub, r0, r2)
 	for _, bucket := range []int{meterPeak, meterCommitted} {
 		c.move(r1, r0)
 		c.loadFrom(r2, region, u64(bucket+bucketFillTime))
@@ -43,6 +49,7 @@ func (c *compiler) meter(m engine.MeterArray, index, colour engine.Reg) {
 			c.atomic(asm.AddAtomic, region, u64(bucket+bucketTokens), r1)
 		})
 	}
+	c.place(filled)
 	if c.constant(r2, billion); m.Bytes {
 		c.opSlot(asm.Mul, r2, c.length)
 	}
