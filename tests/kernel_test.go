@@ -21,9 +21,17 @@ import (
 // file, and on request all that run on the embedded switch.
 var inKernel = target{name: "kernel", kind: lab.Embedded, kernel: true}
 
+// processInKernel is `p4vpls switch` with it, for the tests of an outside switch.
+var processInKernel = target{name: "kernel", kind: lab.Process, kernel: true}
+
 func withKernel(targets []target) []target {
-	if slices.Contains(chosenTargets(), inKernel.name) && slices.Contains(targets, embedded) {
+	switch {
+	case !slices.Contains(chosenTargets(), inKernel.name):
+		return targets
+	case slices.Contains(targets, embedded):
 		return append(slices.Clip(targets), inKernel)
+	case slices.Contains(targets, process):
+		return append(slices.Clip(targets), processInKernel)
 	}
 	return targets
 }
