@@ -4,6 +4,7 @@
 package vpls
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -167,16 +168,16 @@ func (e *Engine) Decide() Output {
 	}
 
 	// A decision can flush MACs or move a BGP site, and either can call for another.
-	touched := set[*service]{}
+	var touched []*service
 	for e.collect(); len(e.dirty) > 0; e.collect() {
-		dirty := e.dirty
+		dirty := inOrder(slices.Collect(maps.Keys(e.dirty)))
 		e.dirty = set[*service]{}
-		for s := range dirty {
+		for _, s := range dirty {
 			e.decide(s)
-			touched[s] = struct{}{}
 		}
+		touched = join(touched, dirty)
 	}
-	for s := range touched {
+	for _, s := range inOrder(touched) {
 		e.program(s)
 		e.snoop(s)
 		e.signal(s)
@@ -193,6 +194,18 @@ func (e *Engine) Decide() Output {
 	out.Delta.Seq = e.seq
 	e.seq++
 	return out
+}
+
+// inOrder sorts services and drops repeats. They lie in memory much as they are
+// numbered, and a visit to thousands of them mostly waits for memory.
+func inOrder(services []*service) []*service {
+	slices.SortFunc(services, func(a, b *service) int {
+		if a.vsi != b.vsi {
+			return cmp.Compare(a.vsi, b.vsi)
+		}
+		return cmp.Compare(a.config.Name, b.config.Name)
+	})
+	return slices.Compact(services)
 }
 
 // DeleteFlushedMACs does at once what a large flush leaves for a moment later.

@@ -2,7 +2,7 @@ package vpls
 
 import (
 	"net/netip"
-	"reflect"
+	"slices"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
@@ -86,6 +86,7 @@ func (e *Engine) program(s *service) {
 	v := &fib.VSI{
 		MTU: s.config.MTU, LearnByVLAN: s.config.FDB.LearnByVLAN, SuppressUnknown: s.config.FDB.SuppressUnknown,
 		PuntBPDUs: e.carriesBPDUs(s),
+		Ports:     make([]fib.BridgePort, 0, len(s.points)), Labels: make([]fib.PWLabel, 0, len(s.points)),
 	}
 	tagged, awaited := s.taggedMode(), false
 	for _, p := range s.points {
@@ -105,10 +106,31 @@ func (e *Engine) program(s *service) {
 	if awaited {
 		e.waiting = append(e.waiting, waiter{e.seq, s.vsi})
 	}
-	if awaited || !reflect.DeepEqual(v, s.written) {
+	if awaited || !sameVSI(v, s.written) {
 		s.written = v
 		lazymap.Put(&e.out.Delta.VSIs, s.vsi, v)
 	}
+}
+
+// sameVSI is reflect.DeepEqual, which would take a third of the time of a decision. b may be nil.
+func sameVSI(a, b *fib.VSI) bool {
+	return b != nil && a.MTU == b.MTU && a.LearnByVLAN == b.LearnByVLAN && a.SuppressUnknown == b.SuppressUnknown &&
+		a.PuntBPDUs == b.PuntBPDUs && slices.Equal(a.Labels, b.Labels) && slices.EqualFunc(a.Ports, b.Ports, samePort)
+}
+
+func samePort(a, b fib.BridgePort) bool {
+	if a.AC != nil && b.AC != nil && *a.AC == *b.AC {
+		a.AC = b.AC
+	}
+	if a.PW != nil && b.PW != nil && samePW(a.PW, b.PW) {
+		a.PW = b.PW
+	}
+	return a == b
+}
+
+func samePW(a, b *fib.PWEgress) bool {
+	return a.NextHop == b.NextHop && slices.Equal(a.FloodPorts, b.FloodPorts) && a.Label == b.Label &&
+		a.ControlWord == b.ControlWord && a.FlowLabel == b.FlowLabel && a.Tagging == b.Tagging && a.RequestedVLAN == b.RequestedVLAN
 }
 
 func (e *Engine) bridgePort(p *point, tagged fib.Tagging) fib.BridgePort {
