@@ -18,7 +18,7 @@ type Table struct {
 	capacity int
 	size     int
 	vsis     map[fib.VSIID]*vsi
-	ports    map[fib.BridgePortID]*port
+	ports    []*port // by id
 	// starved VSIs found no room in the switch, and blocked ports are in a loop.
 	starved map[*vsi]struct{}
 	blocked map[*port]struct{}
@@ -61,7 +61,7 @@ type vsi struct {
 	id      fib.VSIID
 	name    string
 	config  intent.FDB
-	ports   map[fib.BridgePortID]*port
+	ports   []*port
 	entries map[fib.MACKey]*entry
 	voids   int // of entries
 	static  map[fib.MACKey]*port
@@ -85,7 +85,7 @@ func New(capacity int) *Table {
 	return &Table{
 		capacity: capacity,
 		vsis:     map[fib.VSIID]*vsi{},
-		ports:    map[fib.BridgePortID]*port{},
+		ports:    make([]*port, fib.MaxBridgePorts+1),
 		starved:  map[*vsi]struct{}{},
 		blocked:  map[*port]struct{}{},
 		touched:  map[*vsi]struct{}{},
@@ -96,24 +96,24 @@ func New(capacity int) *Table {
 func (t *Table) SetVSI(id fib.VSIID, name string, config intent.FDB, ports map[fib.BridgePortID]PortConfig, now time.Time) {
 	v := t.vsis[id]
 	if v == nil {
-		v = &vsi{id: id, name: name, ports: map[fib.BridgePortID]*port{}, entries: map[fib.MACKey]*entry{}}
+		v = &vsi{id: id, name: name, entries: map[fib.MACKey]*entry{}}
 		t.vsis[id] = v
 	}
 	old := v.config
 	v.config = config
-	for portID, p := range v.ports {
-		if _, kept := ports[portID]; !kept {
+	for _, p := range v.ports {
+		if _, kept := ports[p.id]; !kept {
 			t.flush(p)
-			delete(v.ports, portID)
-			delete(t.ports, portID)
+			t.ports[p.id] = nil
 			delete(t.blocked, p)
 		}
 	}
+	v.ports = slices.DeleteFunc(v.ports, func(p *port) bool { return t.ports[p.id] == nil })
 	for portID, c := range ports {
-		p := v.ports[portID]
+		p := t.ports[portID]
 		if p == nil {
 			p = &port{id: portID, vsi: v}
-			v.ports[portID], t.ports[portID] = p, p
+			v.ports, t.ports[portID] = append(v.ports, p), p
 		}
 		p.PortConfig = c
 		if !config.Learning || old.LearnByVLAN != config.LearnByVLAN {

@@ -11,7 +11,7 @@ import (
 func (t *Table) Learn(stations []fib.Station, now time.Time) {
 	t.expect(len(stations))
 	for _, s := range stations {
-		p := t.ports[s.Port]
+		p := t.portOf(s)
 		if p == nil || !p.forwarding || p.Loop != nil || !p.accepts(s) {
 			continue
 		}
@@ -25,6 +25,14 @@ func (t *Table) Learn(stations []fib.Station, now time.Time) {
 			t.move(e, p, now)
 		}
 	}
+}
+
+// portOf returns nil for a port that we lack: a switch may name any.
+func (t *Table) portOf(s fib.Station) *port {
+	if int(s.Port) >= len(t.ports) {
+		return nil
+	}
+	return t.ports[s.Port]
 }
 
 // accepts is false for a digest from before a flush or a change of configuration.
@@ -72,13 +80,13 @@ func (t *Table) move(e *entry, to *port, now time.Time) {
 // Adopt takes over the epochs and MACs that an earlier process left in the switch
 // for one VSI.
 func (t *Table) Adopt(id fib.VSIID, epochs map[fib.BridgePortID]fib.Epoch, stations []fib.Station, now time.Time) {
-	for portID, p := range t.vsis[id].ports {
-		if epoch, ok := epochs[portID]; ok {
+	for _, p := range t.vsis[id].ports {
+		if epoch, ok := epochs[p.id]; ok {
 			t.setEpoch(p, epoch)
 		}
 	}
 	for _, s := range stations {
-		if p := t.ports[s.Port]; p != nil && p.accepts(s) && p.vsi.entries[s.MACKey] == nil {
+		if p := t.portOf(s); p != nil && p.accepts(s) && p.vsi.entries[s.MACKey] == nil {
 			t.learn(s.MACKey, p, now)
 		}
 	}
