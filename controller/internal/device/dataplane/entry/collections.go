@@ -26,13 +26,16 @@ type Replica struct {
 	Port       uint32
 }
 
+// Compare orders replicas by bridge port, and then by port.
+func (r Replica) Compare(other Replica) int {
+	return cmp.Or(cmp.Compare(r.BridgePort, other.BridgePort), cmp.Compare(r.Port, other.Port))
+}
+
 const replicaSize = 6
 
 // Group makes the value of a flood group. It reorders replicas.
 func Group(replicas []Replica) Value {
-	slices.SortFunc(replicas, func(a, b Replica) int {
-		return cmp.Or(cmp.Compare(a.BridgePort, b.BridgePort), cmp.Compare(a.Port, b.Port))
-	})
+	slices.SortFunc(replicas, Replica.Compare)
 	b := append(make([]byte, 0, 1+replicaSize*len(replicas)), byte(replicate))
 	for i, r := range replicas {
 		if i == 0 || r != replicas[i-1] {
@@ -43,7 +46,7 @@ func Group(replicas []Replica) Value {
 	return Value(b)
 }
 
-// Replicas returns a flood group's members.
+// Replicas returns a flood group's members, in order.
 func (v Value) Replicas() []Replica {
 	if v.Action() != replicate {
 		return nil

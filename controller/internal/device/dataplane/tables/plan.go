@@ -204,17 +204,21 @@ func (s *Store) rewired(bridgePort fib.BridgePortID) bool {
 // adds those that are right already, so that a PW floods on both its old and its
 // new port while its tunnel moves.
 func (s *Store) interimGroup(c *cell) entry.Value {
-	have, want := newMembers(c.have), newMembers(c.want)
-	var replicas []entry.Replica
-	for r := range have.replicas {
-		e := s.egress(r.BridgePort)
-		if want.replicas[r] || e.have == e.want && e.have != entry.Absent || want.ports[r.BridgePort] && !s.rewired(r.BridgePort) {
+	have, want := members(c.have.Replicas()), members(c.want.Replicas())
+	replicas := make([]entry.Replica, 0, len(have)+len(want))
+	for _, r := range have {
+		if want.has(r) {
+			replicas = append(replicas, r)
+		} else if e := s.egress(r.BridgePort); e.have == e.want && e.have != entry.Absent || want.hasPort(r.BridgePort) && !s.rewired(r.BridgePort) {
 			replicas = append(replicas, r)
 		}
 	}
-	for r := range want.replicas {
-		e := s.egress(r.BridgePort)
-		if have.ports[r.BridgePort] && layout.IsPW(e.have) && !s.rewired(r.BridgePort) || !have.ports[r.BridgePort] && e.have == e.want {
+	for _, r := range want {
+		if have.has(r) {
+			continue
+		}
+		e, flooded := s.egress(r.BridgePort), have.hasPort(r.BridgePort)
+		if flooded && layout.IsPW(e.have) && !s.rewired(r.BridgePort) || !flooded && e.have == e.want {
 			replicas = append(replicas, r)
 		}
 	}
@@ -227,24 +231,24 @@ func (s *Store) shrinksLate(c *cell) bool {
 	if c.have == entry.Absent {
 		return false
 	}
-	want := newMembers(c.want)
+	want := members(c.want.Replicas())
 	for _, r := range s.interimGroup(c).Replicas() {
-		if !want.replicas[r] {
+		if !want.has(r) {
 			return true
 		}
 	}
 	return false
 }
 
-type members struct {
-	replicas map[entry.Replica]bool
-	ports    map[fib.BridgePortID]bool
+// members are a group's replicas, which are in order.
+type members []entry.Replica
+
+func (m members) has(r entry.Replica) bool {
+	_, found := slices.BinarySearchFunc(m, r, entry.Replica.Compare)
+	return found
 }
 
-func newMembers(group entry.Value) members {
-	m := members{map[entry.Replica]bool{}, map[fib.BridgePortID]bool{}}
-	for _, r := range group.Replicas() {
-		m.replicas[r], m.ports[r.BridgePort] = true, true
-	}
-	return m
+func (m members) hasPort(id fib.BridgePortID) bool {
+	i, _ := slices.BinarySearchFunc(m, entry.Replica{BridgePort: id}, entry.Replica.Compare)
+	return i < len(m) && m[i].BridgePort == id
 }

@@ -229,10 +229,14 @@ func (s *Store) sweepNextHops() {
 // set replaces an owner's entries. A key may pass between owners in either order.
 func (s *Store) set(owner layout.Owner, entries []entry.Entry) {
 	delete(s.adopted, owner)
-	old := s.owned[owner]
-	for _, k := range old {
+	// Most keys keep their places, and need no looking up here.
+	var old []entry.Key
+	for i, k := range s.owned[owner] {
+		if i < len(entries) && entries[i].Key == k {
+			continue
+		}
 		if c := s.cells[k.Table][k]; c != nil && c.owner == owner {
-			c.want = entry.Absent
+			c.want, old = entry.Absent, append(old, k)
 		}
 	}
 	keys := make([]entry.Key, 0, len(entries))
