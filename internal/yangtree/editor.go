@@ -14,6 +14,7 @@ type Editor struct {
 	parent  *Editor
 	base    *Node // what was there
 	node    *Node // a private copy until Done
+	model   *Node // what Repeat copies
 	below   []*Editor
 	lists   []*listEditor
 }
@@ -124,11 +125,13 @@ func (e *Editor) Repeat(keys ...Value) {
 		e.fail(err)
 		return
 	}
-	n := e.finish()
-	if e.below, e.lists = nil, nil; n == nil {
+	if e.model == nil {
+		e.model, e.below, e.lists = e.finish(), nil, nil
+	}
+	if e.model == nil {
 		return
 	}
-	n = n.copyAs(s)
+	n := e.model.copyAs(s)
 	n.value.s = sortKey(keys)
 	for i, k := range s.keys {
 		if n.kid(k).value == keys[i] {

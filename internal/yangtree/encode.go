@@ -97,9 +97,22 @@ func (n *Node) appendValue(b []byte, ietf bool) []byte {
 	}
 }
 
+// isPlain reports whether s is ASCII that needs no escape.
+func isPlain(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
+			return false
+		}
+	}
+	return true
+}
+
 func appendString(b []byte, s string) []byte {
-	s = strings.ToValidUTF8(s, "\uFFFD")
 	b = append(b, '"')
+	if isPlain(s) {
+		return append(append(b, s...), '"')
+	}
+	s = strings.ToValidUTF8(s, "\uFFFD")
 	for i := range len(s) {
 		switch c := s[i]; {
 		case c == '"' || c == '\\':
