@@ -1,9 +1,12 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
+	"encoding/binary"
 	"maps"
 	"net/netip"
+	"slices"
 	"time"
 	"unique"
 
@@ -30,6 +33,26 @@ type macEntry struct {
 	static  bool
 	removed bool // only in a batch
 	moved   bool // only in a batch: it replaced an entry
+}
+
+type macRow struct {
+	macKey
+	macEntry
+}
+
+// sorted has the order of the YANG list. Entries that are made in that order are later
+// read as they lie in memory, which halves the time of a large Get.
+func (t macTable) sorted() []macRow {
+	rows := make([]macRow, 0, len(t))
+	for key, entry := range t {
+		rows = append(rows, macRow{key, entry})
+	}
+	slices.SortFunc(rows, func(a, b macRow) int { return cmp.Compare(a.rank(), b.rank()) })
+	return rows
+}
+
+func (k macKey) rank() uint64 {
+	return uint64(binary.BigEndian.Uint16(k.mac[:]))<<48 | uint64(binary.BigEndian.Uint32(k.mac[2:]))<<16 | uint64(k.vlan)
 }
 
 func compact(m status.MAC) macEntry {
@@ -179,8 +202,8 @@ func (t *Telemetry) feedMACs(b, old *batch) {
 func writeMACs(service *gnmi.Editor, table macTable, behind map[string]via) {
 	entries, now := service.Child("fdb/mac-table/entries"), time.Now().Unix()
 	written := map[macEntry]*gnmi.Editor{}
-	for key, entry := range table {
-		mac, vlan := name(key.mac.String()), number(key.vlan)
+	for _, row := range table.sorted() {
+		mac, vlan, entry := name(row.mac.String()), number(row.vlan), row.macEntry
 		if entry.removed {
 			entries.Delete("entry", mac, vlan)
 			continue
