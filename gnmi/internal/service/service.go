@@ -80,7 +80,12 @@ func New(opts Options) *Service {
 		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), holdings: holdings{limit: maxHeld}, unread: unread{limit: maxUnread},
 		actions: map[*yangtree.Schema]Action{}, elections: map[string]electionID{},
 	}
-	s.index = s.index.Next(opts.Config)
+	// Only a Set needs the index, so the start does not wait for it.
+	s.setMu.Lock()
+	go func() {
+		defer s.setMu.Unlock()
+		s.index = s.index.Next(opts.Config)
+	}()
 	s.current.Store(&snapshot{yangtree.View{Config: opts.Config, State: s.schema.Empty()}, time.Now(), make(chan struct{})})
 	return s
 }

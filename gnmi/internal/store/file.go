@@ -25,13 +25,18 @@ type envelope struct {
 	Body   json.RawMessage `json:"body"`
 }
 
-func digest(data []byte) string {
-	sum := sha256.Sum256(data)
-	return hex.EncodeToString(sum[:])
+func digest(pieces ...[]byte) string {
+	sum := sha256.New()
+	for _, piece := range pieces {
+		sum.Write(piece)
+	}
+	return hex.EncodeToString(sum.Sum(nil))
 }
 
-func seal(body []byte) []byte {
-	return slices.Concat(fmt.Appendf(nil, `{"format":%d,"sha256":%q,"body":`, format, digest(body)), body, []byte("}\n"))
+// seal takes a body in pieces, so that a large one is copied only once.
+func seal(body ...[]byte) []byte {
+	head := fmt.Appendf(nil, `{"format":%d,"sha256":%q,"body":`, format, digest(body...))
+	return slices.Concat(slices.Concat([][]byte{head}, body, [][]byte{[]byte("}\n")})...)
 }
 
 func unseal[T snapshot | change | json.RawMessage](name string) (body T, size int, err error) {

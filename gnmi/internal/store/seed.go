@@ -109,7 +109,7 @@ func (s *Store) Adopt(c Choice, by string) error {
 	switch seed := digest(c.seed); {
 	case s.current.Config == nil:
 		first := Revision{Origin: Origin{time.Now().UTC(), by}, Config: c.Config, seed: seed}
-		if err = s.writeSnapshot(first); err == nil {
+		if err = s.writeSnapshot(first, c.seed); err == nil { // With nothing stored, the choice is the file.
 			s.advance(first)
 		}
 	case c.seed != nil && (seed != s.current.seed || c.Config != s.current.Config):

@@ -11,7 +11,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -242,21 +241,21 @@ func (s *Store) compact() {
 	oldest := s.History()[0]
 	s.background.Go(func() {
 		defer s.compacting.Store(false)
-		if err := s.writeSnapshot(oldest); err != nil {
+		if err := s.writeSnapshot(oldest, oldest.Config.JSON(true)); err != nil {
 			s.log.Warn("cannot compact the stored configuration; nothing is lost", "error", err)
 		}
 	})
 }
 
-func (s *Store) writeSnapshot(r Revision) error {
+// writeSnapshot takes r.Config as JSON.
+func (s *Store) writeSnapshot(r Revision, config []byte) error {
 	origin, err := json.Marshal(r.Origin)
 	if err != nil {
 		return err
 	}
 	// json.Marshal would check and copy the whole configuration again.
 	head := fmt.Appendf(nil, `{"sequence":%d,"seed":%q,"origin":%s,"config":`, r.Number, r.seed, origin)
-	body := slices.Concat(head, r.Config.JSON(true), []byte("}"))
-	if err := s.dir.write(snapshotName, seal(body)); err != nil {
+	if err := s.dir.write(snapshotName, seal(head, config, []byte("}"))); err != nil {
 		return err
 	}
 	// What cannot be removed is skipped at the start, and tried again next time.
