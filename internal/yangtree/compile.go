@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -22,7 +23,7 @@ type Marks struct {
 // Compile makes a schema from modules that have been processed. It refuses a
 // schema with a constraint that this package would not enforce.
 func Compile(modules *yang.Modules, marks Marks) (*Schema, error) {
-	c := compiler{entries: map[*Schema]*yang.Entry{}}
+	c := compiler{entries: map[*Schema]*yang.Entry{}, patterns: map[string]*regexp.Regexp{}}
 	root := &Schema{Config: true, presence: true}
 	var tops []*yang.Entry
 	for _, name := range slices.Sorted(maps.Keys(modules.Modules)) {
@@ -53,6 +54,7 @@ func Compile(modules *yang.Modules, marks Marks) (*Schema, error) {
 
 type compiler struct {
 	entries  map[*Schema]*yang.Entry
+	patterns map[string]*regexp.Regexp
 	deferred []func()
 	errs     []error
 }

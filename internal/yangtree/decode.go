@@ -171,7 +171,7 @@ func (d *decoder) leaf(s *Schema, it item) *Node {
 
 func (d *decoder) members(s *Schema, it item) *Node {
 	n := s.blank()
-	seen := make([]*item, len(s.children))
+	seen := slices.Grow(make([]*item, 0, 32), len(s.children))[:len(s.children)] // mostly on the stack
 	for i, member := range it.items {
 		if d.full() {
 			break

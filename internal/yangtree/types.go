@@ -21,11 +21,26 @@ const MaxString = 4096
 
 // leafType is a type that is neither a union nor a leafref.
 type leafType struct {
-	*yang.YangType
-	kind      ValueKind
-	names     map[string]Value // of an enumeration or identityref
-	patterns  []*regexp.Regexp
-	canonical func(string) string
+	restrictions
+	kind       ValueKind
+	names      map[string]Value // of an enumeration or identityref
+	patterns   []*regexp.Regexp
+	canonical  func(string) string
+	identities []identity // of an identityref, with its base
+}
+
+// restrictions are fields of a yang.YangType, which itself would keep all the parsed modules in memory.
+type restrictions struct {
+	Name           string
+	Kind           yang.TypeKind
+	Range, Length  yang.YangRange
+	FractionDigits int
+	Pattern        []string
+}
+
+type identity struct {
+	value   Value
+	derived []Value
 }
 
 // canonicalForms has the typedefs in which one value has several spellings.
@@ -91,7 +106,7 @@ func (c *compiler) flatten(s *Schema, y *yang.YangType, inUnion bool) []*leafTyp
 		c.resolveType(ref.target())
 		return ref.target().types
 	}
-	t, err := newLeafType(y)
+	t, err := c.newLeafType(y)
 	if err != nil {
 		c.fail(s, "%v", err)
 		return nil
@@ -99,8 +114,8 @@ func (c *compiler) flatten(s *Schema, y *yang.YangType, inUnion bool) []*leafTyp
 	return []*leafType{t}
 }
 
-func newLeafType(y *yang.YangType) (*leafType, error) {
-	t := &leafType{YangType: y}
+func (c *compiler) newLeafType(y *yang.YangType) (*leafType, error) {
+	t := &leafType{restrictions: restrictions{y.Name, y.Kind, y.Range, y.Length, y.FractionDigits, y.Pattern}}
 	switch y.Kind {
 	case yang.Yuint8, yang.Yuint16, yang.Yuint32, yang.Yuint64:
 		t.kind = UintValue
@@ -126,14 +141,18 @@ func newLeafType(y *yang.YangType) (*leafType, error) {
 			}
 			t.names[id.Name] = v
 		}
+		t.identities = identities(y.IdentityBase)
 	case yang.Ystring:
 		t.kind = StringValue
 		for _, pattern := range y.Pattern {
-			re, err := regexp.Compile("^(?:" + pattern + ")$")
-			if err != nil {
-				return nil, fmt.Errorf("pattern: %w", err)
+			if c.patterns[pattern] == nil {
+				re, err := regexp.Compile("^(?:" + pattern + ")$")
+				if err != nil {
+					return nil, fmt.Errorf("pattern: %w", err)
+				}
+				c.patterns[pattern] = re
 			}
-			t.patterns = append(t.patterns, re)
+			t.patterns = append(t.patterns, c.patterns[pattern])
 		}
 		for base := y; base != nil && t.canonical == nil; base = base.Base.YangType {
 			if t.canonical = canonicalForms[base.Name]; base.Base == nil || base.Base.YangType == base {
@@ -144,6 +163,17 @@ func newLeafType(y *yang.YangType) (*leafType, error) {
 		return nil, fmt.Errorf("type %s is not supported", y.Kind)
 	}
 	return t, nil
+}
+
+func identities(base *yang.Identity) (all []identity) {
+	for _, id := range append([]*yang.Identity{base}, base.Values...) {
+		one := identity{value: identityValue(id)}
+		for _, derived := range id.Values {
+			one.derived = append(one.derived, identityValue(derived))
+		}
+		all = append(all, one)
+	}
+	return all
 }
 
 func identityValue(id *yang.Identity) Value {
@@ -363,6 +393,13 @@ func (s *Schema) quoted(v Value) bool {
 func (s *Schema) parseLeaf(texts []string) (*Node, error) {
 	if s.Kind == Leaf && len(texts) != 1 {
 		return nil, errors.New("expected one value, not a list")
+	}
+	if len(texts) == 1 {
+		v, err := s.ParseValue(texts[0])
+		if err != nil {
+			return nil, err
+		}
+		return s.leaf(v), nil
 	}
 	values := make([]Value, len(texts))
 	seen := map[Value]bool{}

@@ -6,8 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/openconfig/goyang/pkg/yang"
 )
 
 // frame is a container or entry together with its ancestors, which nodes do not know.
@@ -271,16 +269,13 @@ func (p *xpathParser) derivedFrom(orSelf bool) predicate {
 	p.expect(")")
 	derived, known := map[Value]bool{}, false
 	for _, t := range r.target().types {
-		if t.IdentityBase == nil {
-			continue
-		}
-		for _, base := range append([]*yang.Identity{t.IdentityBase}, t.IdentityBase.Values...) {
-			if base.Name != localName(name) {
+		for _, base := range t.identities {
+			if base.value.String() != localName(name) {
 				continue
 			}
-			known, derived[identityValue(base)] = true, orSelf
-			for _, id := range base.Values {
-				derived[identityValue(id)] = true
+			known, derived[base.value] = true, orSelf
+			for _, v := range base.derived {
+				derived[v] = true
 			}
 		}
 	}
