@@ -3,6 +3,7 @@ package intent
 import (
 	"math"
 	"net/netip"
+	"unique"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
@@ -16,8 +17,8 @@ const pwID = "config/virtual-circuit-identifier"
 type fec struct {
 	peer   netip.Addr
 	id     uint32
-	fec129 FEC129
 	static mpls.Label
+	fec129 unique.Handle[FEC129] // It is rare, and would be most of the key.
 }
 
 func (pw *PW) fec() fec {
@@ -25,7 +26,7 @@ func (pw *PW) fec() fec {
 	case pw.Static != nil:
 		return fec{peer: pw.Peer, static: pw.Static.Out}
 	case pw.FEC129 != nil:
-		return fec{peer: pw.Peer, fec129: *pw.FEC129}
+		return fec{peer: pw.Peer, fec129: unique.Make(*pw.FEC129)}
 	}
 	return fec{peer: pw.Peer, id: pw.ID}
 }
