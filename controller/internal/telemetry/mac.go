@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"slices"
 	"time"
-	"unique"
 
 	"github.com/p4vpls/p4vpls/controller/internal/intent"
 	"github.com/p4vpls/p4vpls/controller/internal/lazymap"
@@ -19,7 +18,7 @@ import (
 
 const macList = "fdb/mac-table/entries/entry"
 
-// macTable is one service's MACs, at 24 bytes each.
+// macTable is one service's MACs, at 32 bytes each.
 type macTable map[macKey]macEntry
 
 type macKey struct {
@@ -28,7 +27,8 @@ type macKey struct {
 }
 
 type macEntry struct {
-	point   unique.Handle[string]
+	// point is no unique.Handle: making one can hold up the event loop until the collector has finished.
+	point   string
 	learned uint32 // Unix seconds
 	static  bool
 	removed bool // only in a batch
@@ -59,7 +59,7 @@ func compact(m status.MAC) macEntry {
 	if m.Removed {
 		return macEntry{removed: true}
 	}
-	return macEntry{point: unique.Make(m.Point), learned: uint32(m.Learned.Unix()), static: m.Static}
+	return macEntry{point: m.Point, learned: uint32(m.Learned.Unix()), static: m.Static}
 }
 
 // applyMACs also edits the changes for the feed: it marks the moves, and drops
@@ -191,7 +191,7 @@ func (t *Telemetry) feedMACs(b, old *batch) {
 			continue
 		}
 		for key, entry := range table {
-			if point := entry.point.Value(); before[point] != after[point] {
+			if point := entry.point; before[point] != after[point] {
 				entry.moved = true
 				add(service, key, entry)
 			}
@@ -212,13 +212,13 @@ func writeMACs(service *gnmi.Editor, table macTable, behind map[string]via) {
 			like.Repeat(mac, vlan)
 			continue
 		}
-		e, v := entries.Entry("entry", mac, vlan), behind[entry.point.Value()]
+		e, v := entries.Entry("entry", mac, vlan), behind[entry.point]
 		if !entry.moved { // its deletes would not be repeated
 			written[entry] = e
 		}
 		state := e.Child("state")
 		state.Set("entry-type", choose(entry.static, "STATIC", "DYNAMIC"))
-		state.Set("connection-point", name(entry.point.Value()))
+		state.Set("connection-point", name(entry.point))
 		if !entry.static {
 			state.Set("age", number(max(now-int64(entry.learned), 0)))
 		} else if entry.moved {
