@@ -1,9 +1,9 @@
 package intent
 
 import (
+	"fmt"
 	"math"
 	"net/netip"
-	"unique"
 
 	"github.com/p4vpls/p4vpls/controller/internal/fib"
 	"github.com/p4vpls/p4vpls/controller/ldpwire"
@@ -18,7 +18,7 @@ type fec struct {
 	peer   netip.Addr
 	id     uint32
 	static mpls.Label
-	fec129 unique.Handle[FEC129] // It is rare, and would be most of the key.
+	fec129 string // It is rare, and as a struct would be most of the key.
 }
 
 func (pw *PW) fec() fec {
@@ -26,7 +26,7 @@ func (pw *PW) fec() fec {
 	case pw.Static != nil:
 		return fec{peer: pw.Peer, static: pw.Static.Out}
 	case pw.FEC129 != nil:
-		return fec{peer: pw.Peer, fec129: unique.Make(*pw.FEC129)}
+		return fec{peer: pw.Peer, fec129: fmt.Sprint(*pw.FEC129)}
 	}
 	return fec{peer: pw.Peer, id: pw.ID}
 }
