@@ -31,6 +31,7 @@ type Store struct {
 	opts  Options
 	start time.Time
 	wake  chan struct{}
+	help  chan struct{}
 	swept chan struct{}
 
 	mu    sync.Mutex
@@ -38,6 +39,8 @@ type Store struct {
 	lanes [numLanes]queue
 	// stuck cells could not be removed, and wait for another attempt.
 	stuck map[*cell]bool
+	// helping says that helpRemove has a batch on its way.
+	helping bool
 	// present counts the cells that take room in the switch.
 	present int
 	loaded  bool
@@ -100,7 +103,8 @@ type cell struct {
 // New returns an empty Store.
 func New(opts Options) *Store {
 	return &Store{
-		opts: opts, start: time.Now(), wake: make(chan struct{}, 1), swept: make(chan struct{}),
+		opts: opts, start: time.Now(), swept: make(chan struct{}),
+		wake: make(chan struct{}, 1), help: make(chan struct{}, 1),
 		cells: map[fib.MACKey]*cell{}, stuck: map[*cell]bool{},
 	}
 }
@@ -241,9 +245,11 @@ func (s *Store) review(c *cell) {
 	}
 }
 
-func (s *Store) signal() {
+func (s *Store) signal() { notify(s.wake) }
+
+func notify(c chan<- struct{}) {
 	select {
-	case s.wake <- struct{}{}:
+	case c <- struct{}{}:
 	default:
 	}
 }

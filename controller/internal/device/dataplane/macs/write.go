@@ -5,6 +5,7 @@ import (
 	"time"
 
 	p4v1 "github.com/p4lang/p4runtime/go/p4/v1"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/entry"
 	"github.com/p4vpls/p4vpls/controller/internal/device/dataplane/p4rt"
@@ -30,6 +31,15 @@ type job struct {
 
 // Run writes every difference, until ctx ends or the connection fails.
 func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.writeAll(ctx, c) })
+	if c.Serialized {
+		group.Go(func() error { return s.helpRemove(ctx, c) })
+	}
+	return group.Wait()
+}
+
+func (s *Store) writeAll(ctx context.Context, c *p4rt.Client) error {
 	backoff := p4rt.Backoff{Min: 100 * time.Millisecond, Max: 30 * time.Second}
 	var retry <-chan time.Time
 	batch, updates := make([]job, 0, batchSize), s.opts.Schema.NewBatch()
@@ -42,12 +52,9 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 			retry = time.After(backoff.Next())
 		}
 		if len(batch) > 0 {
-			refusals, err := c.Write(ctx, encode(updates, batch))
-			if err != nil {
-				s.abandon(batch)
+			if err := s.write(ctx, c, updates, batch); err != nil {
 				return err
 			}
-			s.finish(batch, refusals)
 			s.signal()
 			if _, backlog := s.Counts(); c.Serialized && len(batch) >= streaming && len(batch)+backlog < batchSize {
 				p4rt.Sleep(ctx, gatherTime)
@@ -64,15 +71,58 @@ func (s *Store) Run(ctx context.Context, c *p4rt.Client) error {
 	}
 }
 
+// helpRemove keeps a second Write on its way while many removals wait, so that
+// the switch is not idle while the next is encoded.
+func (s *Store) helpRemove(ctx context.Context, c *p4rt.Client) error {
+	batch, updates := make([]job, 0, batchSize), s.opts.Schema.NewBatch()
+	for {
+		if batch = s.takeToHelp(batch[:0]); len(batch) > 0 {
+			if err := s.write(ctx, c, updates, batch); err != nil {
+				return err
+			}
+			continue
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-s.help:
+		}
+	}
+}
+
+func (s *Store) takeToHelp(batch []job) []job {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.lanes[removals].size >= batchSize {
+		batch = s.takeFrom(removals, batch, batchSize)
+	}
+	s.helping = len(batch) > 0
+	s.signal() // The last batch may have made room, or left cells stuck.
+	return batch
+}
+
+func (s *Store) write(ctx context.Context, c *p4rt.Client, updates *entry.Batch, batch []job) error {
+	refusals, err := c.Write(ctx, encode(updates, batch))
+	if err != nil {
+		s.abandon(batch)
+		return err
+	}
+	s.finish(batch, refusals)
+	return nil
+}
+
 // take fills a batch. Sets get half of it when removals are waiting too, and
 // none that might fail only because those have not yet made room.
 func (s *Store) take(batch []job) (_ []job, stuck bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.lanes[removals].size > 0 {
+	if s.lanes[removals].size > batchSize {
+		notify(s.help)
+	}
+	if s.lanes[removals].size > 0 || s.helping {
 		batch = s.takeFrom(sets, batch, min(batchSize/2, s.Capacity()-s.present))
 		taken := len(batch)
-		if batch = s.takeFrom(removals, batch, batchSize); len(batch) > taken {
+		if batch = s.takeFrom(removals, batch, batchSize); len(batch) > taken || s.helping {
 			return batch, len(s.stuck) > 0
 		}
 	}
