@@ -23,6 +23,8 @@ type table struct {
 	info     *configv1.Table
 	fieldIDs []uint32 // in the order of Layout
 	actions  []action
+	// lastCall is shared by a run of entries that do the same, as one port's MACs do.
+	lastCall *engine.Call
 }
 
 type action struct {
@@ -170,7 +172,10 @@ func (t *table) decodeCall(e *p4v1.TableEntry) (*engine.Call, error) {
 			return nil, err
 		}
 	}
-	return call, nil
+	if t.lastCall == nil || !t.lastCall.Equal(call) {
+		t.lastCall = call
+	}
+	return t.lastCall, nil
 }
 
 // encodeMatch returns what identifies an entry.

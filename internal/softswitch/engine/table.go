@@ -49,6 +49,12 @@ type Call struct {
 	Cookie   uint64
 }
 
+// Equal reports whether either can stand for the other.
+func (c *Call) Equal(other *Call) bool {
+	return c.Action == other.Action && slices.Equal(c.Args, other.Args) &&
+		c.IdleTimeout == other.IdleTimeout && c.Metadata == other.Metadata && c.Cookie == other.Cookie
+}
+
 // An Entry is a row of a table.
 type Entry struct {
 	Match
