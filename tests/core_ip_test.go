@@ -234,11 +234,14 @@ func TestFallbackCarriesAPWWhileThereIsNoLSP(t *testing.T) {
 			awaitPaths(pe1, pe2, by)
 			h1.Ping(h2)
 			tap := l.Tap(pe2.Cores[by].End)
+			// The direct link carries GRE too, until it has a label.
+			awaitValue(l, "the encapsulation", want, func() peclient.Encapsulation { return pe1.Tunnel(pe2).Encapsulation })
 			f := h1.Frame(h2.MAC)
-			awaitValue(l, "frames on the path", true, func() bool { return h1.Send(f) == nil && tap.Frames(f.SamePayload) != nil })
-			if got := pe1.Tunnel(pe2); got.Encapsulation != want || (l.AwaitFrame(tap, f.SamePayload).Type == etherTypeIPv4) != got.InIP() {
-				t.Errorf("the tunnel is %+v, want %s", got, want)
-			}
+			awaitValue(l, "such frames on the path", true, func() bool {
+				return h1.Send(f) == nil && tap.Frames(func(got vnet.Frame) bool {
+					return f.SamePayload(got) && (got.Type == etherTypeIPv4) == (want == peclient.GRE)
+				}) != nil
+			})
 		}
 	})
 }
