@@ -64,6 +64,8 @@ type simulation struct {
 	proxies map[*lab.PE]*faultproxy.Proxy
 	members map[ether.VLANID][]*lab.Host
 	cables  []*vnet.Link
+	// bare has the BGP services in which some PE goes without the control word.
+	bare map[ether.VLANID]bool
 }
 
 // threeInARow has a tagged link, an LACP aggregate, and the last site on a static one. The LACP one needs both
@@ -94,7 +96,7 @@ func simulate(t *testing.T, target target, seed uint64, steps int) {
 	l.Patience = 2 * time.Minute // LDP and BGP back off from a peer that has kept failing
 	s := &simulation{
 		Lab: l, t: t, rand: rand.New(rand.NewPCG(seed, 0)), cables: threeInARow(l),
-		proxies: map[*lab.PE]*faultproxy.Proxy{}, members: map[ether.VLANID][]*lab.Host{},
+		proxies: map[*lab.PE]*faultproxy.Proxy{}, members: map[ether.VLANID][]*lab.Host{}, bare: map[ether.VLANID]bool{},
 	}
 	l.Mesh(blue, bluePW, l.PEs...)
 	for i, pe := range l.PEs {
@@ -213,11 +215,13 @@ func (s *simulation) redesign() string {
 	name, kind := vlanService(vlan), []string{"FEC 128", "FEC 129", "hub and spokes", "BGP"}[s.rand.IntN(4)]
 	removeVLAN(vlan, s.Hosts...)
 	hosts := slices.DeleteFunc(slices.Clone(s.Hosts), func(*lab.Host) bool { return s.rand.IntN(4) == 0 })
-	s.members[vlan] = hosts
+	s.members[vlan], s.bare[vlan] = hosts, false
 	for _, h := range hosts {
-		vsi := h.PE.Config.VSI(name).ControlWord(s.rand.IntN(3) > 0)
+		controlWord := s.rand.IntN(3) > 0
+		vsi := h.PE.Config.VSI(name).ControlWord(controlWord)
 		ac := vsi.AC(h.Port.VLAN(vlan))
 		if kind == "BGP" {
+			s.bare[vlan] = s.bare[vlan] || !controlWord
 			ac.Site(1 + slices.Index(s.Hosts, h))
 			vsi.Discover(fmt.Sprint(h.PE.Loopback, ":", vlan), fmt.Sprint("64496:", vlan))
 			continue
@@ -299,6 +303,16 @@ func (s *simulation) checkForwarding() {
 // checkAgainstFreshPEs starts a second network, with empty switches. It has the
 // same configuration and, so that its numbers agree, the same ledgers.
 func (s *simulation) checkAgainstFreshPEs(target target) {
+	// A new PE that gives up the control word withdraws its route for a moment, and its peers then number the PW anew.
+	for vlan, hosts := range s.members {
+		for _, h := range hosts {
+			if s.bare[vlan] {
+				h.PE.Config.VSI(vlanService(vlan)).ControlWord(false)
+			}
+		}
+	}
+	s.applyAll()
+	s.AwaitPWs()
 	fresh := newLab(s.t, target)
 	threeInARow(fresh)
 	for i, pe := range fresh.PEs {
