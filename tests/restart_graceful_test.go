@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/p4vpls/p4vpls/internal/lab"
 	"github.com/p4vpls/p4vpls/internal/lab/vnet"
+	"github.com/p4vpls/p4vpls/internal/peclient"
 )
 
 // waysToEnd are a crash and an upgrade.
@@ -63,6 +65,9 @@ func restartUnnoticed(t *testing.T, l *lab.Lab, tr traffic, pe *lab.PE, end func
 	if behindStandIn(l) {
 		const punts, perAC, digest = 9, 4, 2
 		blind = uint64(punts*len(pe.Cores) + digest)
+		for _, a := range lab.Ask(pe, func(ctx context.Context) ([]peclient.Aggregate, error) { return pe.Client.Aggregates(ctx, "") }) {
+			blind += uint64((punts + 1) * len(a.Members)) // one more for LACP
+		}
 		for _, s := range pe.Services("") {
 			for _, point := range s.Points {
 				if point.Endpoints[0].PW == nil {
