@@ -127,13 +127,8 @@ func TestKernelCountsEachLostFrameOnce(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			dir, a, b := pinDir(t), newHost(t), newHost(t)
-			a.plug("p1", 1500)
-			b.plug("p2", 1500)
-			sw, _ := kernelPanel(t, dir, 2)
-			from, _ := a.capture()
-			_, arrived := b.capture()
-			from.await(t, ipFrame(1, 60), arrived)
+			p := newPatchedHosts(t)
+			sw, from, b := p.sw, p.from, p.far
 			c.before(t, sw, b)
 			before, d := sw.Stats().SendDrops, sw.kernel.Load()
 			received := d.PortCounts(1).Received

@@ -31,6 +31,27 @@ func kernelPanel(tb testing.TB, dir string, ports uint32) (*Switch, *session) {
 	return sw, s
 }
 
+// patchedHosts are two silent hosts on a kernelPanel, between which a frame has passed.
+type patchedHosts struct {
+	sw      *Switch
+	session *session
+	from    *tester
+	far     *host
+	arrived chan []byte
+}
+
+func newPatchedHosts(t *testing.T) (p patchedHosts) {
+	dir, near := pinDir(t), newHost(t)
+	p.far = newHost(t)
+	near.plug("p1", 1500)
+	p.far.plug("p2", 1500)
+	p.sw, p.session = kernelPanel(t, dir, 2)
+	p.from, _ = near.capture()
+	_, p.arrived = p.far.capture()
+	p.from.await(t, ipFrame(1, 60), p.arrived)
+	return p
+}
+
 func (s *session) arrivals(port int64) *p4v1.CounterData {
 	id := named(s.info.GetCounters(), "arrivals").GetPreamble().GetId()
 	return must(s.read(counterEntity(&p4v1.CounterEntry{CounterId: id, Index: &p4v1.Index{Index: port}})))[0].GetCounterEntry().GetData()
@@ -63,13 +84,8 @@ func TestKernelTreatsOffloadedPacketsAsTheirFrames(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			dir, a, b := pinDir(t), newHost(t), newHost(t)
-			a.plug("p1", 1500)
-			b.plug("p2", 1500)
-			sw, s := kernelPanel(t, dir, 2)
-			from, _ := a.capture()
-			_, arrived := b.capture()
-			from.await(t, ipFrame(1, 60), arrived)
+			p := newPatchedHosts(t)
+			sw, s, from, arrived := p.sw, p.session, p.from, p.arrived
 			if c.prepare != nil {
 				c.prepare(s)
 			}
